@@ -55,7 +55,7 @@ def _in_widths(elapsed: pd.Series, width: Any) -> Array:
         raise DataError("Dates need both ends: discretize(start, end).")
     elif width is not None and not (isinstance(width, int | float | np.number) and 0 < width < np.inf):
         raise DataError(f"For numeric times, `width` is a positive number, not {width!r}.")
-    return np.asarray(elapsed / (1 if width is None else width), dtype=float) * (1 - 1e-14)
+    return np.asarray(elapsed / (1 if width is None else width) * (1 - 1e-14), dtype=float)
 
 
 def discretize(

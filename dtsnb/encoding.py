@@ -56,6 +56,13 @@ class Encoding:
     formula: str | None = None
     state: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def sources(self) -> list[Label]:
+        "The column behind each term. A formula's terms stand for themselves."
+        if self.formula is not None:
+            return list(self.terms)
+        return [name for name, levels in self.levels.items() for _ in terms_of(name, levels)]
+
     def encode(self, frame: pd.DataFrame, rows: Array) -> Array:
         "A new matrix, terms by rows, for the `rows` of `frame` at these positions."
         check_size(len(self.terms) * len(rows), "The matrix of covariates", "Use fewer rows, columns or levels.")

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .columns import Array
+from .errors import check_size
 from .likelihood import Cause, Point, gram
-from .logit import expit, softplus, solve_alpha
+from .logit import expit, pool_alpha, softplus
 from .pools import ACCURACY, Pool, RowPool, pools, row_pools
 
 # %% ../nbs/34_exact.ipynb #bf323bb3
@@ -34,9 +35,16 @@ class Tilted(NamedTuple):
     share: Array  # by period and angle
     chance: Array  # q, by period, angle and node
 
+    def average(self, values: Array) -> Array:
+        "The average of `values` over the angles, whose axis is kept."
+        return np.asarray((self.share[:, None] @ values).real)
+
 
 def tilt(hazard: Array, mass: Array, events: Array, angle: Array, weight: Array) -> Tilted:
     "Invert the characteristic function of S, for coins with `hazard` and `mass` by period and node."
+    check_size(
+        8.0 * angle.size * hazard.shape[1], "The exact likelihood", "Tame extreme covariates, or use ties='efron'."
+    )
     hazard, turn = hazard[:, None, :], np.expm1(1j * angle)[:, :, None]
     real, imaginary = hazard * turn.real, hazard * turn.imag
     growth = 2 * real * (1 - hazard)  # |1 + p (e^iw - 1)|^2 - 1, which keeps its digits at small angles
@@ -57,7 +65,7 @@ def _prepared(
 ) -> Iterator[tuple[Pool, Array, Array, Array]]:
     "Pools that are accurate enough, each with its alphas, its angles and their weights."
     for pool in some_pools:
-        alpha = solve_alpha(cause, pool)
+        alpha = pool_alpha(cause, pool)
         hazard = expit(alpha[:, None] + pool.nodes)
         variance = np.maximum((pool.mass * hazard * (1 - hazard)).sum(axis=1), 0)
         angle, weight = choose_angles(variance)
@@ -77,9 +85,9 @@ def exact(cause: Cause, predictor: Array, terms: Array) -> Point:
     every_pool = pools(cause.risk, cause.periods, predictor, terms)
     for pool, alpha, angle, weight in _prepared(cause, every_pool, predictor, terms):
         log_odds, events = alpha[:, None] + pool.nodes, cause.events[pool.periods]
-        log_probability, share, chance = tilt(expit(log_odds), pool.mass, events, angle, weight)
+        log_probability, share, chance = tilted = tilt(expit(log_odds), pool.mass, events, angle, weight)
         value += events @ alpha - log_probability.sum() - (pool.mass * softplus(log_odds)).sum()
-        mean, square = (share[:, None] @ chance).real, (share[:, None] @ chance**2).real
+        mean, square = tilted.average(chance), tilted.average(chance**2)
         pool.add_to_rows(np.concatenate([mean, mean - square], axis=1), totals)
         apart = pool.term_sums(chance - mean).reshape(share.size, len(terms))
         between += ((apart.T * share.ravel()) @ apart).real

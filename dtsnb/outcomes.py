@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MAX_PERIODS', 'MAX_CAUSES', 'Columns', 'Periods', 'read_periods', 'read_spans', 'read_events', 'read_identifiers',
-           'read_subjects', 'check_intervals', 'counted_rows', 'Outcomes', 'read_outcomes']
+           'read_subjects', 'check_intervals', 'counted_rows', 'Outcomes', 'read_outcomes', 'read_any_outcomes']
 
 # %% ../nbs/15_outcomes.ipynb #55eda214
 from dataclasses import dataclass, replace
@@ -80,6 +80,16 @@ class Periods:
             if self.names is not None and candidate in self.names:
                 return self.names.index(candidate) - self.start
         raise DataError(f"{label!r} is not a period. The periods are {listed(self.labels, 30)}.")
+
+    def offset(self, names: tuple[Label, ...] | None, name: Label) -> int:
+        "What turns a period of new data, whose column `name` has the categories `names`, into a position here."
+        if names is None and self.names is None:
+            return -self.start
+        # Under one regrouping, data that start earlier have more leading categories.
+        if names and self.names and all(ours == theirs for ours, theirs in zip(self.names[::-1], names[::-1])):
+            return len(self.names) - len(names) - self.start
+        ours, theirs = ("numbers" if each is None else listed(each, 30) for each in (self.names, names))
+        raise DataError(f"The model's periods are {ours}, but column {name!r} has {theirs}. Regroup both alike.")
 
 # %% ../nbs/15_outcomes.ipynb #d6aeefb8
 MAX_PERIODS = 100_000
@@ -280,3 +290,9 @@ def read_outcomes(frame: pd.DataFrame, columns: Columns, events: tuple[Label, ..
         cluster,
     )
     return unsorted.take(group_order(first, last, outcome))
+
+
+def read_any_outcomes(frame: pd.DataFrame, columns: Columns) -> Outcomes:
+    "The same for new data that belong to no model, and need not hold any event or any censored row."
+    _, labels = read_labels(column(frame, columns.event_type_col))
+    return read_outcomes(frame, columns, tuple(label for label in labels if label != columns.censored))

@@ -31,7 +31,8 @@ class Penalty(NamedTuple):
 
 def violation(beta: Array, gradient: Array, lasso: Array) -> Array:
     "How far each coefficient is from its KKT condition."
-    return np.where(beta == 0, np.maximum(abs(gradient) - lasso, 0), abs(gradient - lasso * np.sign(beta)))
+    excess = abs(gradient - lasso * np.sign(beta)) - lasso * (beta == 0)
+    return np.asarray(np.maximum(excess, 0))
 
 # %% ../nbs/41_proximal.ipynb #7a33ff5d
 def _move_within_signs(curvature: Array, gradient: Array, beta: Array, lasso: Array) -> tuple[Array, bool]:

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import Array, as_frame, column, plain, read_labels
+from .columns import Array, as_frame, plain
 from .errors import DataError, listed
-from .outcomes import MAX_PERIODS, Columns, Outcomes, counted_rows, read_outcomes
+from .outcomes import MAX_PERIODS, Columns, Outcomes, counted_rows, read_any_outcomes, read_outcomes
 
 # %% ../nbs/21_regrouping.ipynb #b64a4534
 def _resolve_intervals(outcomes: Outcomes, first: Array, last: Array) -> tuple[Array, Array, Array]:
@@ -54,7 +54,7 @@ class Regrouping:
     def apply(self, df: Any, **roles: Any) -> pd.DataFrame:
         "A copy of `df` on the merged periods. `roles` name its columns, as in `fit`."
         frame, columns = as_frame(df), Columns(**roles)
-        outcomes = _numbered_outcomes(frame, columns, any_events=True)
+        outcomes = _numbered(read_any_outcomes(frame, columns))
         outcomes = outcomes.take(np.argsort(outcomes.row))
         start = outcomes.periods.start
         if self.edges[0] - start > MAX_PERIODS:
@@ -75,17 +75,11 @@ class Regrouping:
             merged[columns.event_type_col] = frame[columns.event_type_col].array.take(ends)
         return merged
 
-# %% ../nbs/21_regrouping.ipynb #b9a7884e
-def _numbered_outcomes(frame: pd.DataFrame, columns: Columns, any_events: bool = False) -> Outcomes:
-    events = None
-    if any_events:
-        _, labels = read_labels(column(frame, columns.event_type_col))
-        events = tuple(label for label in labels if label != columns.censored)
-    outcomes = read_outcomes(frame, columns, events)
+# %% ../nbs/21_regrouping.ipynb #b977b1d7
+def _numbered(outcomes: Outcomes) -> Outcomes:
     if outcomes.periods.names is not None:
-        raise DataError(
-            f"Column {columns.duration_col!r} is already categorical. Regroup the original, numbered periods."
-        )
+        name = outcomes.columns.duration_col
+        raise DataError(f"Column {name!r} is already categorical. Regroup the original, numbered periods.")
     return outcomes
 
 
@@ -95,7 +89,7 @@ def regroup(
     **roles: Any,  # The columns, as in `fit`
 ) -> pd.DataFrame:
     "A copy of `df` with its periods merged. `regroup(df, [21])` merges 21 and later into '21+'."
-    return (edges if isinstance(edges, Regrouping) else Regrouping(tuple(np.atleast_1d(edges)))).apply(df, **roles)
+    return (edges if isinstance(edges, Regrouping) else Regrouping(tuple(edges))).apply(df, **roles)
 
 # %% ../nbs/21_regrouping.ipynb #39c9ba97
 def finest_edges(counts: Array, min_events: float) -> list[int]:
@@ -119,7 +113,7 @@ def suggest_regrouping(
 ) -> Regrouping:
     "The finest merging that gives each cause `min_events` in each period."
     columns = Columns(**roles)
-    outcomes = _numbered_outcomes(counted_rows(df, columns), columns)
+    outcomes = _numbered(read_outcomes(counted_rows(df, columns), columns))
     start, counts = outcomes.periods.start, outcomes.risk.counts(len(outcomes.events))
     totals = counts.sum(axis=1)
     if not 0 < min_events <= totals.min():
