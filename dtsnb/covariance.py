@@ -22,6 +22,7 @@ from .errors import DataError, check_size
 from .likelihood import Cause, gram
 from .links import link_hazards
 from .risksets import tiles
+from .threads import one_blas_thread
 
 # %% ../nbs/51_covariance.ipynb #3f6224d4
 @dataclass(frozen=True)
@@ -113,6 +114,7 @@ def _products(fitted: Fitted, terms: Array) -> tuple[Array, Array, Array]:
     return plain + plain.swapaxes(1, 2), first + first.swapaxes(1, 2), second + second.swapaxes(0, 1)
 
 
+@one_blas_thread()
 def model_based(fitted: Fitted) -> Covariance:
     "The joint covariance, if the model is right and subjects are independent."
     bread = fitted.bread

@@ -58,7 +58,10 @@ def plot_curves(curves: Mapping[str, Any], kind: str = "cif", ax: Any = None) ->
     more = f"First 200 of {len(curves['subjects']):,}" if len(curves["subjects"]) > 200 else None
     if more:
         axes[-1].plot([], [], color=GREY, label=more)
-    legend(axes[-1], title=None if shared or curves["subjects"].name is None else text(curves["subjects"].name))
+    if shared:
+        legend(axes[-1], loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        legend(axes[-1], title=None if curves["subjects"].name is None else text(curves["subjects"].name))
     return axes[0] if len(axes) == 1 else axes
 
 # %% ../nbs/82_curve_plots.ipynb #81f49aa2
@@ -97,6 +100,7 @@ def plot_scores(
         )
         if score == "auc":
             each.axhline(0.5, color=GREY, linestyle="--", linewidth=1)
+            each.set_ylim(0, 1.02)
         if not shared:
             counts_behind(each, x, counts[event].to_numpy()[None], [GREY])
             each.set_title(event_name(event))

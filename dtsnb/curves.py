@@ -18,6 +18,7 @@ from .errors import DataError, HazardSumWarning, check_size, listed, warn
 from .links import cap_hazards, linear_predictors, link_hazards
 from .model import Model
 from .outcomes import check_intervals, read_spans, read_subjects
+from .threads import one_blas_thread
 
 # %% ../nbs/58_curves.ipynb #ab2babd6
 @dataclass(frozen=True, repr=False, eq=False)
@@ -146,6 +147,7 @@ def _bands(found: dict[str, Array], variances: Array, level: float) -> dict[str,
     return dict(zip(["cif_lower", "cif_upper", "survival_lower", "survival_upper"], cif + survival))
 
 
+@one_blas_thread()
 def predict_curves(model: Model, df: Any, times: Any = None, given: Any = None, level: float | None = None) -> Curves:
     "The curves of the subjects in `df`."
     frame, (n_causes, n_periods) = as_frame(df), model.alpha.shape

@@ -81,7 +81,7 @@ def _refuse_aliased(problem: Problem, positions: Array) -> None:
 
 
 def first_fit(problem: Problem, positions: Array) -> tuple[Array, str, Solution]:
-    "The terms among `positions` that can be estimated, a cheap method, and its fit of them."
+    "The terms among `positions` that can be estimated, a cheap method, and its fit: rough, unless it is the problem's."
     risk = problem.cause.risk
     if len(positions) > min(MAX_WORKING, risk.n_rows - 1):
         raise DataError(
@@ -96,7 +96,7 @@ def first_fit(problem: Problem, positions: Array) -> tuple[Array, str, Solution]
         local.information, problem.n_events * np.einsum("ki,ki->k", terms, terms) / risk.n_rows
     )
     if not dropped.any():
-        return positions, method, maximise(objective, start, local)
+        return positions, method, maximise(objective, start, local, rough=method != problem.method)
     if not problem.lenient:
         _refuse_aliased(problem, positions[involved])
     return first_fit(problem, positions[~dropped])

@@ -10,6 +10,7 @@ import copy
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, Self
 
 from .cohort import Cohort, Covariates, read_cohort
@@ -21,7 +22,9 @@ from .joint_estimation import fit_multinomial
 from .model import Model, convergence_warnings, period_warnings
 from .paper import PaperResults, read_fit_beta_kwargs, without_pydts_options
 from .penalties import adaptive_factor, fit_penalised, penalty_scale, read_l1_ratio, read_penalizer
+from .proximal import LARGE
 from .storage import read_model
+from .threads import one_blas_thread
 
 # %% ../nbs/62_fitters.ipynb #d78b098c
 def one_of(value: str, name: str, *choices: str) -> str:
@@ -58,7 +61,7 @@ class Fitter(PaperResults, ABC):
         }
         roles |= {"entry_col": entry_col, "weights_col": weights_col, "cluster_col": cluster_col}
         cohort = read_cohort(df, covariates, formula=formula, **roles)
-        self._model = self._estimate(cohort, False, **without_pydts_options(options))
+        self._model = self._fitted_copy(cohort, **without_pydts_options(options)).model_
         for warning in period_warnings(self._model) + convergence_warnings(self._model):
             warn(warning)
         return self
@@ -66,10 +69,11 @@ class Fitter(PaperResults, ABC):
     @abstractmethod
     def _estimate(self, cohort: Cohort, lenient: bool) -> Model: ...
 
-    def _fitted_copy(self, cohort: Cohort, lenient: bool = False) -> Self:
+    def _fitted_copy(self, cohort: Cohort, lenient: bool = False, **options: Any) -> Self:
         "A copy fitted to a cohort that has been read already. It issues no warnings."
         fitted = copy.copy(self)
-        fitted._model = self._estimate(cohort, lenient)
+        with one_blas_thread() if len(cohort.terms) <= LARGE else nullcontext():
+            fitted._model = self._estimate(cohort, lenient, **options)
         return fitted
 
 # %% ../nbs/62_fitters.ipynb #8ba8dbf0

@@ -96,8 +96,9 @@ def gram(terms: Array, weight: Array) -> Array:
     "The sum over rows of weight * z z'."
     total, size = np.zeros((len(terms), len(terms))), _block_size(terms)
     symmetric = len(terms) > 12 and weight.min() >= 0
+    size = max(size, 2 * len(terms))  # so that adding up the blocks costs little beside making them
     for start in range(0, len(weight) if len(terms) else 0, size):
-        block, part = terms[:, start : start + size], weight[start : start + size]
+        block, part = terms[:, start : start + size], weight[start : start + size].astype(terms.dtype, copy=False)
         scaled = block * (np.sqrt(part) if symmetric else part)
         total += scaled @ (scaled if symmetric else block).T
     return total
@@ -105,7 +106,7 @@ def gram(terms: Array, weight: Array) -> Array:
 
 def group_sums(risk: RiskSets, terms: Array, weight: Array) -> Array:
     "The sum of weight * z in each group, groups by terms."
-    total = np.zeros((len(terms), len(risk.sizes)))
+    total, weight = np.zeros((len(terms), len(risk.sizes))), weight.astype(terms.dtype, copy=False)
     for rows, groups, edges in risk.blocks(_block_size(terms)) if len(terms) else ():
         total[:, groups] += np.add.reduceat(terms[:, rows] * weight[rows], edges[:-1], axis=1)
     return total.T

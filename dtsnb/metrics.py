@@ -22,6 +22,7 @@ from .links import cap_hazards, linear_predictors, link_hazards
 from .model import Model
 from .outcomes import Columns, Outcomes, Periods, counted_rows, read_outcomes
 from .ranking import auc
+from .threads import one_blas_thread
 
 # %% ../nbs/66_metrics.ipynb #e63b7c6c
 class RiskSet(NamedTuple):
@@ -136,6 +137,7 @@ def _cif_brier(outcomes: Outcomes, fits: Candidates, choices: Array, found: Arra
 SCORES = ("auc", "brier", "log_loss", "cif_brier")
 
 
+@one_blas_thread()
 def score_candidates(
     outcomes: Outcomes, fits: Candidates, choices: Array, scores: Collection[str]
 ) -> tuple[dict[str, Array], int]:

@@ -96,16 +96,17 @@ class Solution(NamedTuple):
     diverging: Array  # for each parameter, whether it is heading for infinity
 
 
-def maximise(objective: Objective, start: Array, local: Local | None = None) -> Solution:
-    "Maximise a concave `objective` from `start`, where it is `local` if that is already known."
+def maximise(objective: Objective, start: Array, local: Local | None = None, rough: bool = False) -> Solution:
+    "Maximise a concave `objective` from `start`, where it is `local` if known. A `rough` answer is a first guess."
     with np.errstate(all="ignore"):  # a trial step may overflow; the line search turns it down
         parameters, local, previous = start, local or objective(start), np.inf
         for _ in range(MAX_STEPS):
             distance, length = local.gradient @ local.step, abs(local.step).max(initial=0)
             if distance < 1e-6 and length > max(previous / 2, 1e-3):
                 return Solution(parameters, local, False, abs(local.step) > length / 10)
-            if distance < 1e-13 and length < 1e-3:
-                return Solution(parameters, local, True, np.zeros(len(start), dtype=bool))
+            if (distance < 1e-13 and length < 1e-3) or (rough and length < 0.05):
+                # The last step is too small to change `local`, but an alpha far from the centre would notice it.
+                return Solution(parameters + local.step, local, True, np.zeros(len(start), dtype=bool))
             if (moved := _line_search(objective, parameters, local)) is None:
                 break
             (parameters, local), previous = moved, length if distance < 1e-5 else np.inf

@@ -20,6 +20,7 @@ from .errors import DataError
 from .metrics import integrate, period_score, walk, weighted_mean
 from .outcomes import Columns, counted_rows, read_any_outcomes
 from .paper import WIDE_NAMES
+from .threads import one_blas_thread
 
 # %% ../nbs/67_paper_scores.ipynb #9811fe1f
 class _Table:
@@ -52,6 +53,7 @@ class _Table:
             reject(values, (numbers < 0) | (numbers > 1), "values outside [0, 1]", "Scores need probabilities.")
         return abs(numbers.take(self.outcomes.row[rows]))[None]  # abs turns -0.0 into 0.0
 
+    @one_blas_thread()
     def by_period(self, score: str, events: list[Label], time: Any = None) -> pd.DataFrame:
         "The `score` of `events` (rows) in every period with predictions, or at one `time`."
         times = list(dict.fromkeys(each for event in events for each in self.times(event)))

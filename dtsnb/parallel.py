@@ -7,53 +7,21 @@ __all__ = ['Result', 'Progress', 'run_tasks']
 
 # %% ../nbs/69_parallel.ipynb #a86811d5
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from functools import cache
-from threading import Lock
 from typing import Any, TypeVar
 
-# %% ../nbs/69_parallel.ipynb #d4051688
-@cache
-def _blas_libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
+from .threads import one_blas_thread
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers  # finding them takes milliseconds
-
-
-class _OneBlasThread(AbstractContextManager[None]):
-    "Holds BLAS to one thread for as long as anyone is inside."
-
-    def __init__(self) -> None:
-        self.lock, self.inside = Lock(), 0
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if not self.inside:
-                self.original = [library.num_threads for library in _blas_libraries()]
-            self.inside += 1
-            for library in _blas_libraries():  # every time, since some libraries keep the setting by thread
-                library.set_num_threads(1)
-
-    def __exit__(self, *error: object) -> None:
-        with self.lock:
-            self.inside -= 1
-            if not self.inside:
-                for library, threads in zip(_blas_libraries(), self.original):
-                    library.set_num_threads(threads)
-
-
-_one_blas_thread = _OneBlasThread()
-
-
+# %% ../nbs/69_parallel.ipynb #37792d8d
+@one_blas_thread()
 def _run_one(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    with _one_blas_thread:
-        return function(*arguments)
+    return function(*arguments)
 
 # %% ../nbs/69_parallel.ipynb #a11662ec
 Result = TypeVar("Result")
 Progress = bool | Callable[[int, int], None]
 
 
+@one_blas_thread()
 def run_tasks(
     function: Callable[..., Result],
     tasks: Sequence[tuple[Any, ...]],

@@ -20,6 +20,7 @@ from .estimation import Estimate, problems_of
 from .fitters import TwoStagesFitter, one_of
 from .parallel import Progress, run_tasks
 from .penalties import CausePath, adaptive_factor, penalty_scale, read_l1_ratio, read_penalizer
+from .threads import one_blas_thread
 
 # %% ../nbs/70_paths.ipynb #185a8e55
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Recipe:
     adaptive: bool = False
     penalty_factor: Any = 1.0  # multiplies eta, by covariate or event
 
+    @one_blas_thread()
     def paths(self, cohort: Cohort, lenient: bool = False) -> list[CausePath]:
         "A path for each cause, at its start."
         problems, scale = (

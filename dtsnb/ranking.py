@@ -41,7 +41,7 @@ def _buckets(values: Array, ladder: _Ladder) -> tuple[Array, Array, int]:
     low, high = (low >> shift) - 1, (high >> shift) + 1  # an empty bucket at each end takes all that lies beyond
     ends = (high - low + 1).cumsum()
     bucket = values.view(np.int64) >> shift[:, None]
-    np.clip(bucket, low[:, None], high[:, None], out=bucket)
+    np.minimum(np.maximum(bucket, low[:, None], out=bucket), high[:, None], out=bucket)
     bucket += (ends - 1 - high)[:, None]
     return bucket, (bits >> shift[ladder.model]) + (ends - 1 - high)[ladder.model], int(ends[-1])
 
