@@ -28,8 +28,9 @@ lint: $(DEVELOPMENT)  ## Run ruff and mypy
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
+# Each core has a worker already; BLAS threads on top of those would only wait for each other.
 pytest: $(DEVELOPMENT)  ## Run the notebooks and the tests on every core; ARGS go to pytest
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lab: $(DEVELOPMENT)  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter-lab $(ARGS) nbs/index.ipynb
