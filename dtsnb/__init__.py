@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['ConvergenceWarning', 'Curves', 'DataError', 'DataExpansionFitter', 'DataWarning', 'DiscreteTimeEstimator',
            'DtsnbWarning', 'EmptyPeriodWarning', 'EventTimesSampler', 'HazardSumWarning', 'ModelFileError',
-           'MultinomialFitter', 'NotFittedError', 'PenaltyGridSearch', 'PenaltyGridSearchCV',
-           'PenaltyGridSearchCVExact', 'PenaltyGridSearchExact', 'PenaltyPath', 'Regrouping', 'SISTwoStagesFitter',
-           'SISTwoStagesFitterExact', 'Scores', 'SeparationWarning', 'TooLargeError', 'TwoStagesCV', 'TwoStagesCVExact',
-           'TwoStagesFitter', 'TwoStagesFitterExact', 'calibration_table', 'discretize', 'equal_effect_test',
-           'event_specific_auc_at_t', 'event_specific_auc_at_t_all', 'event_specific_brier_score_at_t',
-           'event_specific_brier_score_at_t_all', 'event_specific_integrated_auc',
+           'MultinomialFitter', 'NotFittedError', 'PenaltyExplorer', 'PenaltyGridSearch', 'PenaltyGridSearchCV',
+           'PenaltyGridSearchCVExact', 'PenaltyGridSearchExact', 'PenaltyPath', 'RegroupExplorer', 'Regrouping',
+           'SISTwoStagesFitter', 'SISTwoStagesFitterExact', 'Scores', 'SeparationWarning', 'TooLargeError',
+           'TwoStagesCV', 'TwoStagesCVExact', 'TwoStagesFitter', 'TwoStagesFitterExact', 'calibration_table',
+           'discretize', 'equal_effect_test', 'event_specific_auc_at_t', 'event_specific_auc_at_t_all',
+           'event_specific_brier_score_at_t', 'event_specific_brier_score_at_t_all', 'event_specific_integrated_auc',
            'event_specific_integrated_brier_score', 'event_specific_weights', 'events_auc_at_t',
            'events_brier_score_at_t', 'events_integrated_auc', 'events_integrated_brier_score',
            'generate_quick_start_df', 'get_expanded_df', 'global_auc', 'global_brier_score', 'life_table',
-           'likelihood_ratio_test', 'load', 'load_unemployment', 'penalty_path', 'plot_calibration',
+           'likelihood_ratio_test', 'load', 'load_mimic', 'load_unemployment', 'penalty_path', 'plot_calibration',
            'plot_events_occurrence', 'plot_life_table', 'regroup', 'suggest_regrouping']
 
 # %% ../nbs/99_init.ipynb #8f793db9
@@ -41,6 +41,7 @@ from .expansion import get_expanded_df
 from .fitters import DataExpansionFitter, MultinomialFitter, TwoStagesFitter, TwoStagesFitterExact, load
 from .inference import equal_effect_test, likelihood_ratio_test
 from .metrics import Scores
+from .mimic import load_mimic
 from .nonparametric import calibration_table, life_table
 from dtsnb.paper_scores import (
     event_specific_auc_at_t,
@@ -63,6 +64,7 @@ from .regrouping import Regrouping, regroup, suggest_regrouping
 from .screening import SISTwoStagesFitter, SISTwoStagesFitterExact
 from .simulation import EventTimesSampler, generate_quick_start_df
 from .tuning import PenaltyGridSearch, PenaltyGridSearchCV, PenaltyGridSearchCVExact, PenaltyGridSearchExact
+from .widgets import PenaltyExplorer, RegroupExplorer
 
 if TYPE_CHECKING:
     from dtsnb.estimator import DiscreteTimeEstimator
@@ -84,11 +86,13 @@ _all_ = [
     "ModelFileError",
     "MultinomialFitter",
     "NotFittedError",
+    "PenaltyExplorer",
     "PenaltyGridSearch",
     "PenaltyGridSearchCV",
     "PenaltyGridSearchCVExact",
     "PenaltyGridSearchExact",
     "PenaltyPath",
+    "RegroupExplorer",
     "Regrouping",
     "SISTwoStagesFitter",
     "SISTwoStagesFitterExact",
@@ -120,6 +124,7 @@ _all_ = [
     "life_table",
     "likelihood_ratio_test",
     "load",
+    "load_mimic",
     "load_unemployment",
     "penalty_path",
     "plot_calibration",

@@ -62,7 +62,8 @@ def cloglog(cause: Cause, predictor: Array, terms: Array) -> Point:
 # %% ../nbs/35_cloglog.ipynb #cacfb074
 def cloglog_baseline(cause: Cause, predictor: Array, terms: Array) -> tuple[Baseline, Array]:
     "The alphas that go with `predictor`, and the expected information about beta."
-    split = _Split(cause, predictor)
+    with np.errstate(all="ignore"):  # under separation the survivors' weights can underflow
+        split = _Split(cause, predictor)
     alpha = cause.fixed_alpha + cause.on_all_periods(split.alpha - split.shift)
     information, mean, totals = np.zeros(len(alpha)), np.zeros((len(alpha), len(terms))), np.zeros((1, len(predictor)))
     for pool in pools(cause.risk, cause.periods, predictor, terms, clearance=1.3):

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Covariates', 'default_covariates', 'event_position', 'for_each_event', 'term_position', 'standardise', 'Cohort',
-           'terms_at', 'read_cohort']
+           'terms_at', 'make_cohort', 'read_cohort']
 
 # %% ../nbs/16_cohort.ipynb #3181b5ff
 import re
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import Array, Label, kind_of, plain
+from .columns import Array, Label, kind_of, plain, read_numbers
 from .encoding import Encoding, learn_columns, learn_formula, terms_of
 from .errors import DataError, listed, nearest
 from .outcomes import Columns, Outcomes, counted_rows, read_outcomes
@@ -35,10 +35,14 @@ def _has_latent_times(frame: pd.DataFrame, duration_col: Label) -> bool:
 _IDENTIFIER = re.compile(r"(?i:\s*(p?id|.*[_ .]id|index|unnamed: \d+)\s*)|.*[a-z]I[Dd]")
 
 
-def _looks_like_identifier(values: pd.Series) -> bool:
-    if _IDENTIFIER.fullmatch(str(values.name)):
-        return bool(values.nunique() > max(10, len(values) / 2))
-    return bool(len(values) >= 50 and values.max() - values.min() + 1 == len(values) and values.is_unique)
+def _looks_like_identifier(frame: pd.DataFrame, name: Label, dtype: Any) -> bool:
+    named = _IDENTIFIER.fullmatch(str(name))
+    if not (named or dtype.kind in "iu") or kind_of(frame[name]) != "number":
+        return False
+    values = read_numbers(frame[name])
+    if named:
+        return bool(not (values % 1).any() and len(np.unique(values)) > max(10, len(values) / 2))
+    return bool(len(values) >= 50 and np.ptp(values) + 1 == len(values) == len(np.unique(values)))
 
 
 def default_covariates(frame: pd.DataFrame, columns: Columns) -> list[Label]:
@@ -46,7 +50,7 @@ def default_covariates(frame: pd.DataFrame, columns: Columns) -> list[Label]:
     taken = {*columns.names, *(("T", "C") if _has_latent_times(frame, columns.duration_col) else ())}
     dtypes = {name: dtype for name, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist()) if name not in taken}
     for name, dtype in dtypes.items():
-        if dtype.kind in "iu" and not frame[name].hasnans and _looks_like_identifier(frame[name]):
+        if _looks_like_identifier(frame, name, dtype):
             raise DataError(
                 f"Column {name!r} looks like an identifier: its {len(frame):,} rows hold values such as "
                 f"{plain(frame[name].iloc[0])}. Drop it, pass it as `pid_col`, or list it in `covariates` to use it."
@@ -75,7 +79,7 @@ Covariates = Iterable[Any] | Mapping[Any, Iterable[Any]] | None
 
 
 def _as_names(names: Any) -> list[Label]:
-    return list(dict.fromkeys(map(plain, [names] if isinstance(names, str) else names)))
+    return list(dict.fromkeys(map(plain, [names] if np.isscalar(names) else names)))
 
 
 def _choose_terms(
@@ -144,14 +148,21 @@ def terms_at(terms: Array, positions: Array) -> Array:
     "The rows of `terms` at `positions`, with no copy when that is all of them."
     return terms if np.array_equal(positions, np.arange(len(terms))) else terms[positions]
 
+# %% ../nbs/16_cohort.ipynb #259ae1ed
+def make_cohort(frame: pd.DataFrame, outcomes: Outcomes, encoding: Encoding, chosen: Sequence[Array]) -> Cohort:
+    "The cohort of `frame`, whose outcomes and encoding are known."
+    terms = encoding.encode(frame, outcomes.row)
+    center, scale = standardise(terms)
+    if (extreme := ~((scale > 1e-100) & (scale < 1e100))).any():  # their variances would leave the range of doubles
+        names = listed(term for term, bad in zip(encoding.terms, extreme) if bad)
+        raise DataError(f"Covariate {names} varies by more than 1e100 or less than 1e-100. Rescale it.")
+    terms.flags.writeable = False
+    return Cohort(outcomes, encoding, terms, center, scale, tuple(chosen))
+
 
 def read_cohort(table: Any, covariates: Covariates = None, *, formula: str | None = None, **roles: Any) -> Cohort:
     "Check `table` and turn it into a cohort. `roles` are the keywords of `Columns`."
     columns = Columns(**roles)
     frame = counted_rows(table, columns)
     outcomes = read_outcomes(frame, columns)
-    encoding, chosen = _choose_terms(frame, outcomes, covariates, formula)
-    terms = encoding.encode(frame, outcomes.row)
-    center, scale = standardise(terms)
-    terms.flags.writeable = False
-    return Cohort(outcomes, encoding, terms, center, scale, tuple(chosen))
+    return make_cohort(frame, outcomes, *_choose_terms(frame, outcomes, covariates, formula))

@@ -14,10 +14,10 @@ import pandas as pd
 
 from .cohort import Cohort, Covariates, read_cohort
 from .columns import Array
-from .errors import DataError, warn
+from .errors import DataError, NotFittedError, warn
 from .fitters import Fitter, TwoStagesFitter
 from .links import linear_predictors
-from .metrics import SCORES, Scores, on_periods, score_name, scores_of
+from .metrics import SCORES, Scores, on_periods, score_name, score_names, scores_of
 from .model import convergence_warnings
 from .outcomes import Outcomes
 from .paper import read_fit_beta_kwargs, without_pydts_options
@@ -44,9 +44,13 @@ def make_folds(outcomes: Outcomes, n_splits: Any, shuffle: bool, seed: int | Non
     n_units = int(unit.max()) + 1
     label = np.zeros(n_units, dtype=int)
     np.maximum.at(label, unit, outcomes.outcome)
-    if hasattr(n_splits, "split"):
+    if hasattr(n_splits, "split") and not isinstance(n_splits, str):
         groups = [np.arange(n_units)] if "Group" in type(n_splits).__name__ else []
-        splits = n_splits.split(np.zeros((n_units, 1)), label, *groups)
+        splits = list(n_splits.split(np.zeros((n_units, 1)), label, *groups))
+        if not splits or any(not len(side) or np.max(side) >= n_units for split in splits for side in split):
+            raise DataError(
+                f"The splitter must divide the {n_units:,} subjects (or clusters), not rows, into two sides."
+            )
         return [(np.isin(unit, train), np.isin(unit, test)) for train, test in splits]
     if not isinstance(n_splits, int | np.integer) or not 2 <= n_splits <= n_units:
         raise DataError(f"`n_splits` must be a splitter, or a number from 2 to the {n_units:,} subjects or clusters.")
@@ -102,7 +106,7 @@ class TwoStagesCV:
         **roles: Any,  # `formula` and the columns, as in `fit`
     ) -> pd.DataFrame:
         "Fit and score every fold. Returns the scores by metric, fold and event, with a column for each period."
-        shown, fitter = list(dict.fromkeys(map(score_name, metrics))), _with_penalties(self.fitter, fit_beta_kwargs)
+        shown, fitter = score_names(metrics), _with_penalties(self.fitter, fit_beta_kwargs)
         cohort = read_cohort(full_df, covariates, **without_pydts_options(roles))
         tasks = [(fitter, cohort, fold) for fold in make_folds(cohort.outcomes, n_splits, shuffle, seed)]
         models, scores = zip(*run_tasks(_validate_fold, tasks, n_jobs, progress, "Folds"))
@@ -120,13 +124,18 @@ class TwoStagesCV:
         self.results = pd.concat(tables, names=["metric"]).sort_index(level=["metric", "fold"], sort_remaining=False)
         return self.results
 
+    def _scored(self) -> dict[int, Scores]:
+        if not hasattr(self, "scores"):
+            raise NotFittedError("There are no scores yet. Call cross_validate(df) first.")
+        return self.scores
+
     def _stacked(self, name: str) -> pd.DataFrame:
-        tables = {fold: getattr(each, name).reindex(self._times).T for fold, each in self.scores.items()}
+        tables = {fold: getattr(each, name).reindex(self._times).T for fold, each in self._scored().items()}
         return pd.concat(tables, names=["fold"])
 
     def summary(self) -> pd.DataFrame:
         "Each score's mean and standard deviation over the folds, by event and overall."
-        table = pd.concat([each.to_frame() for each in self.scores.values()])
+        table = pd.concat([each.to_frame() for each in self._scored().values()])
         return table.groupby(level="event", sort=False)[list(SCORES)].agg(["mean", "std"])
 
     def plot(self, score: str = "auc", ax: Any = None) -> Any:

@@ -102,6 +102,8 @@ def learn_columns(frame: pd.DataFrame, names: Sequence[Label]) -> Encoding:
 
 def learn_formula(frame: pd.DataFrame, formula: str) -> Encoding:
     "The encoding that `formula` describes."
+    if numbered := [name for name in frame if not isinstance(name, str) and str(name) in formula_columns(formula)]:
+        raise DataError(f"A formula can name only text columns, unlike {listed(numbered)}. Use df.rename(columns=str).")
     levels: Levels = {
         name: _levels_of(column(frame, name), marked) for name, marked in formula_columns(formula).items()
     }

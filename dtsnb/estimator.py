@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['DiscreteTimeEstimator']
 
-# %% ../nbs/76_estimator.ipynb #0d0059cb
+# %% ../nbs/76_estimator.ipynb #e7ec0295
+import re
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Array, Label, as_frame
-from .errors import DataError, NotFittedError, require
+from .errors import DataError, NotFittedError, listed, require
 from .fitters import DataExpansionFitter, Fitter, MultinomialFitter, TwoStagesFitter, one_of
 from .metrics import score_model, score_name
 
@@ -36,6 +37,12 @@ def _join(covariates: pd.DataFrame, y: Any, sample_weight: Any) -> tuple[pd.Data
     "One table, and the keywords that name its outcome columns."
     outcome = _as_table(y)
     if outcome.shape[1] == 2 and set(outcome) != {"X", "J"}:
+        if re.search(r"event|status|cause|cens", str(outcome.columns[0]), re.I) and "time" not in str(
+            outcome.columns[0]
+        ):
+            raise DataError(
+                f"`y` has the columns {listed(outcome)}, but needs the duration first and the event second."
+            )
         outcome = outcome.set_axis(["X", "J"], axis=1)
     if not {"X", "J"} <= set(outcome) <= set(_ROLES) or len(outcome) != len(covariates):
         raise DataError("`y` needs a row for each row of `X`, and two columns: the duration, then the event.")

@@ -11,15 +11,16 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import nullcontext
+from inspect import signature
 from typing import Any, Self
 
 from .cohort import Cohort, Covariates, read_cohort
 from .columns import Label
 from .engines import lifelines_estimate, link_of_family, statsmodels_estimate
-from .errors import ModelFileError, listed, warn
+from .errors import ModelFileError, check_keywords, listed
 from .estimation import assemble, fit_plain, problems_of
 from .joint_estimation import fit_multinomial
-from .model import Model, convergence_warnings, period_warnings
+from .model import Model, warn_about
 from .paper import PaperResults, read_fit_beta_kwargs, without_pydts_options
 from .penalties import adaptive_factor, fit_penalised, penalty_scale, read_l1_ratio, read_penalizer
 from .proximal import LARGE
@@ -60,10 +61,11 @@ class Fitter(PaperResults, ABC):
             "censored": censored,
         }
         roles |= {"entry_col": entry_col, "weights_col": weights_col, "cluster_col": cluster_col}
+        options = without_pydts_options(options)
+        check_keywords(options, [*list(signature(self._estimate).parameters)[2:], *roles, "covariates", "formula"])
         cohort = read_cohort(df, covariates, formula=formula, **roles)
-        self._model = self._fitted_copy(cohort, **without_pydts_options(options)).model_
-        for warning in period_warnings(self._model) + convergence_warnings(self._model):
-            warn(warning)
+        self._model = self._fitted_copy(cohort, **options).model_
+        warn_about(self._model)
         return self
 
     @abstractmethod

@@ -9,6 +9,7 @@ __all__ = ['FUNCTIONS', 'Levels', 'formula_columns', 'evaluate_formula']
 import ast
 import copy
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,11 +36,11 @@ def _names_in(node: ast.AST) -> dict[str, bool]:
         return {node.id: False}
     if isinstance(node, ast.Call) and ast.unparse(node.func) in FUNCTIONS:
         children: list[ast.AST] = [*node.args, *node.keywords]
-    elif isinstance(node, _SYNTAX + _SYMBOLS):
+    elif isinstance(node, _SYNTAX + _SYMBOLS) and not isinstance(node, ast.MatMult):  # @ would mix the rows
         children = list(ast.iter_child_nodes(node))
     else:
         raise DataError(
-            f"A formula may not use {ast.unparse(node)!r}. Compute it as a column first, or use arithmetic and "
+            f"A formula may not use {ast.unparse(node) or '@'!r}. Compute it as a column first, or use arithmetic and "
             f"{', '.join(sorted(FUNCTIONS))}."
         )
     names: dict[str, bool] = {}
@@ -55,6 +56,8 @@ def _names_in(node: ast.AST) -> dict[str, bool]:
 def _parse(formula: str) -> Any:
     import formulaic
 
+    if not isinstance(formula, str) or re.search(r"(^|[\s~+(])\.($|[\s+\-*:)])", formula):
+        raise DataError(f"A formula is text that names its columns, such as 'age + ui', not {formula!r}.")
     try:
         parsed = formulaic.Formula(f"{formula.strip().removeprefix('~')} + 1")
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
@@ -86,6 +89,15 @@ def formula_columns(formula: str) -> dict[str, bool]:
             columns.setdefault(factor.expr, False)
         elif factor.eval_method.value == "python":
             columns |= {name: marked or columns.get(name, False) for name, marked in _columns_in(factor.expr).items()}
+    # formulaic turns names into identifiers, and two that then agree would share one spline's knots.
+    identifiers = Counter(re.sub(r"\W", "_", name).lstrip("_") for name in columns)
+    called = {name.partition(".")[0] for name in FUNCTIONS if re.search(rf"(?<![\w.]){re.escape(name)}\(", formula)}
+    if clashing := [
+        name for name in columns if name in called or identifiers[re.sub(r"\W", "_", name).lstrip("_")] > 1
+    ]:
+        raise DataError(
+            f"In this formula, the names {listed(clashing)} clash with each other or a function. Rename them."
+        )
     return columns
 
 # %% ../nbs/12_formulas.ipynb #5338f9d5

@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['SCORES', 'RiskSet', 'censored_weight', 'n_subjects', 'walk', 'period_score', 'Candidates', 'score_candidates',
-           'weighted_mean', 'tallies', 'integrate', 'Scores', 'score_name', 'on_periods', 'read_test_outcomes',
-           'scores_of', 'score_model']
+           'weighted_mean', 'tallies', 'integrate', 'Scores', 'score_name', 'score_names', 'on_periods',
+           'read_test_outcomes', 'scores_of', 'score_model']
 
 # %% ../nbs/66_metrics.ipynb #a746696d
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import pandas as pd
 
 from .columns import Array, Label
 from .curves import warn_of_capping
-from .errors import DataError, listed
+from .errors import DataError, DataWarning, listed, warn
 from .links import cap_hazards, linear_predictors, link_hazards
 from .model import Model
 from .outcomes import Columns, Outcomes, Periods, counted_rows, read_outcomes
@@ -218,6 +218,11 @@ def score_name(name: str) -> str:
         raise ValueError(f"{name!r} is not a score. Choose from {listed([*SCORES, *paper], 10)}.")
     return score
 
+
+def score_names(names: Iterable[str]) -> list[str]:
+    "The distinct scores that one name, or several, mean."
+    return list(dict.fromkeys(map(score_name, [names] if isinstance(names, str) else names)))
+
 # %% ../nbs/66_metrics.ipynb #5b64c04d
 def on_periods(outcomes: Outcomes, periods: Periods) -> tuple[Outcomes, Array]:
     "The rows of `outcomes` that reach the first of `periods`, counted from it; and which rows those are."
@@ -235,7 +240,15 @@ def read_test_outcomes(
     frame = counted_rows(df, columns)
     pid_col = columns.pid_col if columns.entry_col is not None else None  # a resample may repeat a subject
     outcomes = read_outcomes(frame, replace(columns, pid_col=pid_col, cluster_col=None), tuple(events))
-    return frame, on_periods(outcomes, periods)[0]
+    outcomes, kept = on_periods(outcomes, periods)
+    if not kept.all():
+        warn(
+            DataWarning(
+                f"In {(~kept).sum():,} rows, {columns.duration_col!r} is before the model's first period, "
+                f"{periods.labels[0]!r}. They have no prediction, and are not scored."
+            )
+        )
+    return frame, outcomes
 
 
 def scores_of(model: Model, outcomes: Outcomes, predictors: Array) -> tuple[Scores, int]:

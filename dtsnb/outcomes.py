@@ -9,7 +9,7 @@ __all__ = ['MAX_PERIODS', 'MAX_CAUSES', 'Columns', 'Periods', 'read_periods', 'r
 # %% ../nbs/15_outcomes.ipynb #55eda214
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from dtsnb.columns import (
     reject_missing,
     warn_of_lookalikes,
 )
-from .errors import DataError, TooLargeError, listed
+from .errors import DataError, TooLargeError, check_keywords, listed
 from .risksets import RiskSets, find_risk_sets, group_order
 
 # %% ../nbs/15_outcomes.ipynb #5eb5db31
@@ -53,6 +53,10 @@ class Columns:
     cluster_col: Label | None = None
     censored: Label | None = 0
 
+    def __new__(cls, *_: Any, **roles: Any) -> "Columns":
+        check_keywords(roles, cls.__annotations__)
+        return super().__new__(cls)
+
     @property
     def names(self) -> list[Label]:
         return [name for role, name in vars(self).items() if role != "censored" and name is not None]
@@ -73,6 +77,8 @@ class Periods:
 
     def position(self, label: Any) -> int:
         "How many periods after the first `label` comes. It may lie outside the run."
+        if np.ndim(label):
+            raise DataError("Expected one period (or, for `given`, the name of a column of them), not a list.")
         label = plain(label)
         if self.names is None and isinstance(label, int):
             return label - self.start
@@ -128,21 +134,28 @@ def read_spans(frame: pd.DataFrame, columns: Columns) -> tuple[Array, Array, tup
         reject(subject, entry >= last, problem, f"A row covers {columns.entry_col} < t <= {columns.duration_col}.")
     return entry + 1, last, names
 
-# %% ../nbs/15_outcomes.ipynb #9d1a0567
+# %% ../nbs/15_outcomes.ipynb #aac056aa
 MAX_CAUSES = 50
+
+
+def _found(values: pd.Series, labels: list[Label]) -> str:
+    return f"Column {plain(values.name)!r} has the labels {listed(labels)} in its {len(values):,} rows"
+
+
+def _refuse_unnamed_censoring(values: pd.Series, labels: list[Label], censored: Label | None) -> NoReturn:
+    raise DataError(
+        f"{_found(values, labels)}, and none equals censored={censored!r}. Pass the label that means no event as "
+        "`censored`, or censored=None if nobody is censored."
+    )
 
 
 def read_events(values: pd.Series, censored: Label | None) -> tuple[Array, tuple[Label, ...]]:
     "Each row's outcome (0 for no event, else 1 + the position of its cause), and the causes."
     codes, labels = read_labels(values)
-    events = tuple(label for label in labels if label != censored)
-    found = f"Column {plain(values.name)!r} has the labels {listed(labels)} in its {len(values):,} rows"
+    events, found = tuple(label for label in labels if label != censored), _found(values, labels)
     has_text = any(isinstance(label, str) for label in labels)
     if censored is not None and censored not in labels and (has_text or censored != 0):
-        raise DataError(
-            f"{found}, and none equals censored={censored!r}. Pass the label that means no event as `censored`, "
-            "or censored=None if nobody is censored."
-        )
+        _refuse_unnamed_censoring(values, labels, censored)
     if not events:
         raise DataError(f"{found}: no events at all. Check `event_type_col` and `censored`.")
     if len(events) > MAX_CAUSES or any(isinstance(label, float) for label in events):
@@ -294,5 +307,9 @@ def read_outcomes(frame: pd.DataFrame, columns: Columns, events: tuple[Label, ..
 
 def read_any_outcomes(frame: pd.DataFrame, columns: Columns) -> Outcomes:
     "The same for new data that belong to no model, and need not hold any event or any censored row."
-    _, labels = read_labels(column(frame, columns.event_type_col))
+    _, labels = read_labels(values := column(frame, columns.event_type_col))
+    if columns.censored == 0 and 0 not in labels and any(isinstance(label, str) for label in labels):
+        _refuse_unnamed_censoring(values, labels, columns.censored)
+    if len(labels) > MAX_CAUSES + 1:
+        raise DataError(f"{_found(values, labels)}. Expected at most {MAX_CAUSES} causes: check `event_type_col`.")
     return read_outcomes(frame, columns, tuple(label for label in labels if label != columns.censored))

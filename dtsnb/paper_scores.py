@@ -169,4 +169,4 @@ def event_specific_weights(
     "The share of `event` that happens in each period, up to the last with any event."
     table = _Table(pred_df, event_type_col, duration_col, roles)
     counts = table.counts.iloc[event_position(table.events, event), : table.outcomes.event_periods.count]
-    return (counts / counts.sum()).rename_axis(duration_col)
+    return (counts / counts.sum()).rename(None).rename_axis(duration_col)

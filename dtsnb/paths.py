@@ -69,6 +69,8 @@ def read_grid(penalizers: Any) -> Array:
 def default_grid(paths: Sequence[CausePath], count: int) -> Array:
     "`count` penalties, falling from the smallest that zeroes everything."
     largest, (n_terms, n_rows) = max(path.largest_eta for path in paths), paths[0].problem.cohort.terms.shape
+    if count < 1:
+        raise ValueError(f"`n_penalizers` must be at least 1, not {count}.")
     if largest == 0:
         raise DataError("There is nothing to penalise: no penalised covariate varies.")
     return np.geomspace(largest, largest * (1e-2 if n_terms > n_rows else 1e-3), count)

@@ -7,7 +7,7 @@ __all__ = ['Regrouping', 'regroup', 'finest_edges', 'suggest_regrouping']
 
 # %% ../nbs/21_regrouping.ipynb #30934d1b
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -54,7 +54,9 @@ class Regrouping:
     def apply(self, df: Any, **roles: Any) -> pd.DataFrame:
         "A copy of `df` on the merged periods. `roles` name its columns, as in `fit`."
         frame, columns = as_frame(df), Columns(**roles)
-        outcomes = _numbered(read_any_outcomes(frame, columns))
+        # With one row a subject, how the rows ended plays no part.
+        reading = columns if columns.entry_col is not None else replace(columns, censored=None)
+        outcomes = _numbered(read_any_outcomes(frame, reading))
         outcomes = outcomes.take(np.argsort(outcomes.row))
         start = outcomes.periods.start
         if self.edges[0] - start > MAX_PERIODS:
@@ -85,11 +87,13 @@ def _numbered(outcomes: Outcomes) -> Outcomes:
 
 def regroup(
     df: Any,  # The data
-    edges: Iterable[int] | Regrouping,  # The first period of each merged one; earlier periods stay as they are
+    edges: Iterable[int] | int | Regrouping,  # The first period of each merged one; earlier periods stay as they are
     **roles: Any,  # The columns, as in `fit`
 ) -> pd.DataFrame:
     "A copy of `df` with its periods merged. `regroup(df, [21])` merges 21 and later into '21+'."
-    return (edges if isinstance(edges, Regrouping) else Regrouping(tuple(edges))).apply(df, **roles)
+    if not isinstance(edges, Regrouping):
+        edges = Regrouping(tuple(edges) if isinstance(edges, Iterable) else (edges,))
+    return edges.apply(df, **roles)
 
 # %% ../nbs/21_regrouping.ipynb #39c9ba97
 def finest_edges(counts: Array, min_events: float) -> list[int]:

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['screen', 'SISTwoStagesFitter', 'SISTwoStagesFitterExact']
 
-# %% ../nbs/75_screening.ipynb #d49af18b
-from copy import copy
+# %% ../nbs/75_screening.ipynb #d45dad24
 from dataclasses import replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +20,7 @@ from .estimation import problems_of
 from .fitters import TwoStagesFitter
 from .likelihood import Cause
 from .marginal import marginal_fits
-from .model import convergence_warnings
+from .model import warn_about
 from .paper import without_pydts_options
 from .parallel import Progress, run_tasks
 
@@ -36,7 +36,7 @@ def _subject_weights(cohort: Cohort) -> Array:
 def _screen_block(causes: list[Cause], terms: Array, order: Array | None, weight: Array, ties: str) -> Array:
     "Standardised betas, their standard errors and whether they diverged: each as causes by terms."
     terms = terms if order is None else terms.take(order, axis=1)
-    deviation = np.sqrt((terms - (terms @ weight / weight.sum())[:, None]) ** 2 @ weight / (weight.sum() - 1))
+    deviation = np.sqrt((terms - (terms @ weight / weight.sum())[:, None]) ** 2 @ weight / max(weight.sum() - 1, 1))
     beta, information, diverged = np.array([marginal_fits(cause, terms, ties) for cause in causes]).swapaxes(0, 1)
     return np.array([beta * deviation, deviation / np.sqrt(np.maximum(information, 1e-300)), diverged])
 
@@ -60,6 +60,14 @@ def _shuffle(cohort: Cohort, seed: int | None) -> Array:
     return np.random.default_rng(seed).permutation(len(cohort.outcomes.row))
 
 
+def _null_quantile(null: Array, quantile: float) -> float:
+    if not (finite := null[2] == 0).any():
+        raise DataError(
+            "Every shuffled fit diverged, so there are too few events to find a threshold. Pass `threshold`."
+        )
+    return float(np.quantile(abs(null[0][finite]), quantile))
+
+
 def _as_table(cohort: Cohort, found: Array) -> pd.DataFrame:
     kinds = {"params": found[0], "SE": found[1]}
     columns = {
@@ -79,6 +87,18 @@ def _warn_of_separation(cohort: Cohort, diverged: Array) -> None:
                     f"Covariate {names} separates cause {event!r} on its own. Give the final fit a penalty."
                 )
             )
+
+# %% ../nbs/75_screening.ipynb #f7cd2e9d
+def _survivors(cohort: Cohort, lists: list[list[Label]]) -> Cohort:
+    "`cohort` with only the covariates in `lists`, one list for each cause."
+    encoding, sources = cohort.encoding, pd.Index(cohort.encoding.sources, dtype=object)
+    chosen = [sources.isin(names) for names in lists]
+    kept = np.any(chosen, axis=0) | (encoding.formula is not None)
+    if encoding.formula is None:
+        levels = {name: encoding.levels[name] for name in sources[kept]}
+        encoding = replace(encoding, levels=levels, terms=tuple(compress(encoding.terms, kept)))
+    places = tuple(np.flatnonzero(each[kept]) for each in chosen)
+    return Cohort(cohort.outcomes, encoding, cohort.terms[kept], cohort.center[kept], cohort.scale[kept], places)
 
 # %% ../nbs/75_screening.ipynb #3497456a
 class SISTwoStagesFitter:
@@ -113,14 +133,13 @@ class SISTwoStagesFitter:
         "Screen `df`, fit the survivors, and return this object."
         if not 0 <= quantile <= 1 or not (threshold is None or threshold >= 0):
             raise ValueError("`quantile` must lie between 0 and 1, and `threshold` must not be negative.")
-        roles = without_pydts_options(roles)
-        cohort = read_cohort(df, covariates, **roles)
+        cohort = read_cohort(df, covariates, **without_pydts_options(roles))
         if not len(cohort.terms):
             raise DataError("There are no covariates to screen.")
         self.null_model_df = self.final_model = None
         if threshold is None:
             null = screen(cohort, self._fitter.ties, _shuffle(cohort, seed), self.n_jobs, self.progress)
-            self.null_model_df, threshold = _as_table(cohort, null), np.quantile(abs(null[0][null[2] == 0]), quantile)
+            self.null_model_df, threshold = _as_table(cohort, null), _null_quantile(null, quantile)
         found = screen(cohort, self._fitter.ties, None, self.n_jobs, self.progress)
         _warn_of_separation(cohort, found[2])
         self.threshold, self.marginal_estimates_df = float(threshold), _as_table(cohort, found)
@@ -131,12 +150,9 @@ class SISTwoStagesFitter:
         lists = [list(dict.fromkeys(names[place] for place in places)) for places in passed]
         self.chosen_covariates_j: dict[Label, list[Label]] = dict(zip(cohort.outcomes.events, lists))
         self.chosen_covariates = list(dict.fromkeys(name for each in lists for name in each))
-        if fit_final_model and cohort.encoding.formula is None:
-            self.final_model = copy(self._fitter).fit(df, self.chosen_covariates_j, **roles)
-        elif fit_final_model:
-            self.final_model = self._fitter._fitted_copy(replace(cohort, chosen=tuple(passed)))
-            for warning in convergence_warnings(self.final_model.model_):
-                warn(warning)
+        if fit_final_model:
+            self.final_model = self._fitter._fitted_copy(_survivors(cohort, lists))
+            warn_about(self.final_model.model_)
         return self
 
 

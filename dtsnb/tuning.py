@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cohort import Cohort, event_position, for_each_event, read_cohort
-from .columns import Array, as_frame
+from .cohort import Cohort, event_position, for_each_event, make_cohort, read_cohort
+from .columns import Array, column
 from .cross_validation import make_folds
-from .errors import DataError
+from .errors import DataError, NotFittedError
 from .fitters import TwoStagesFitter, one_of
-from .metrics import read_test_outcomes, score_name, weighted_mean
-from .outcomes import Columns
+from .metrics import read_test_outcomes, score_name, score_names, weighted_mean
+from .outcomes import counted_rows, read_outcomes
 from .paper import without_pydts_options
 from .parallel import Progress, run_tasks
 from .paths import Recipe, default_grid, read_grid, warn_of_stalls
@@ -77,7 +77,7 @@ class Search:
             replace(self._recipe, l1_ratio=l1_ratio),
             cohort.outcomes.events,
         )
-        self._scores = list(dict.fromkeys([self.select, *map(score_name, metrics)]))
+        self._scores = list(dict.fromkeys([self.select, *score_names(metrics)]))
         self._column = -1 if self.select_event is None else event_position(self._events, self.select_event)
         if "cif_brier" in self._scores and cohort.outcomes.columns.entry_col is not None:
             raise DataError(
@@ -118,6 +118,8 @@ class Search:
 
     def get_mixed_two_stages_fitter(self, penalizers_combination: Any) -> TwoStagesFitter:
         "The model with this penalty for each event (a sequence or a dict), fitted to the training data."
+        if not hasattr(self, "best_fitter_"):
+            raise NotFittedError("Run the search first.")
         etas = penalizers_combination
         etas = (
             for_each_event(etas, self._events, "penalizers_combination")
@@ -148,17 +150,24 @@ def _keywords(roles: Mapping[str, Any]) -> dict[str, Any]:
     return without_pydts_options({name: value for name, value in merged.items() if name != "twostages_fit_kwargs"})
 
 # %% ../nbs/73_tuning.ipynb #664ee392
-def _stack(train_df: Any, test_df: Any, columns: Columns) -> pd.DataFrame:
-    train, test = as_frame(train_df), as_frame(test_df)
+def _stack(train: Cohort, train_df: Any, test_df: Any) -> Cohort:
+    "The cohort of both tables, encoded as `train` is."
+    columns = train.outcomes.columns
+    frames = [counted_rows(each, columns) for each in (train_df, test_df)]
+    if columns.cluster_col is not None:
+        column(frames[1], columns.cluster_col)
     # Under one regrouping, the longer list of categories holds the other.
-    longer = max(train, test, key=lambda frame: len(getattr(frame[columns.duration_col].dtype, "categories", ())))
-    dtype = longer[columns.duration_col].dtype
-    times = {name: dtype for name in (columns.duration_col, columns.entry_col) if name in train and dtype == "category"}
-    both = pd.concat([train.astype(times), test.astype(times)], keys=[0, 1], names=["part"])
+    dtype = max(
+        (each[columns.duration_col].dtype for each in frames), key=lambda each: len(getattr(each, "categories", ()))
+    )
+    times = {
+        name: dtype for name in (columns.duration_col, columns.entry_col) if name is not None and dtype == "category"
+    }
+    both = pd.concat([each.astype(times) for each in frames], ignore_index=True)
     if columns.pid_col in both:
         codes = pd.factorize(both[columns.pid_col])[0] if columns.entry_col is not None else np.arange(len(both))
-        both[columns.pid_col] = 2 * codes + both.index.get_level_values("part").to_numpy()
-    return both
+        both[columns.pid_col] = 2 * codes + (both.index >= len(frames[0]))
+    return make_cohort(both, read_outcomes(both, columns, train.outcomes.events), train.encoding, train.chosen)
 
 
 class PenaltyGridSearch(Search):
@@ -179,14 +188,11 @@ class PenaltyGridSearch(Search):
         **roles: Any,  # `covariates`, `formula` and the columns, as in `fit`
     ) -> tuple[float, ...]:
         "Score the combinations, and return the best one's penalties in the order of the events."
-        keywords = _keywords(roles)
-        train = read_cohort(train_df, **keywords)
+        train = read_cohort(train_df, **_keywords(roles))
         outcomes = train.outcomes
         frame, test = read_test_outcomes(test_df, outcomes.columns, outcomes.events, outcomes.periods)
         terms = (train.encoding.encode(frame, test.row) - train.center[:, None]) / train.scale[:, None]
-        if train.encoding.formula is None and keywords.get("covariates") is None:
-            keywords["covariates"] = list(train.encoding.levels)
-        everyone = read_cohort(_stack(train_df, test_df, outcomes.columns), **keywords)
+        everyone = _stack(train, train_df, test_df)
         self._prepare(train, l1_ratio, penalizers, metrics)
         task = train, test, terms, self._recipe, self.penalizers
         index, found = self._explore(run_tasks(make_trial, [task], 1, False, "Paths"))
