@@ -90,7 +90,7 @@ class EventTimesSampler:
         if d_times < 1 or j_event_types < 1:
             raise ValueError("`d_times` and `j_event_types` must be at least 1.")
         self.d_times, self.j_event_types = d_times, j_event_types
-        self._random = np.random.default_rng(seed)
+        self._random = np.random.default_rng(None if seed is None else [seed, 4])
 
     def _stream(self, seed: int | None, step: int) -> np.random.Generator:
         return self._random if seed is None else np.random.default_rng([seed, step])
