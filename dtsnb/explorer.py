@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from .columns import Label, plain
 from .errors import DataError, require
 from .live_plots import LivePlot
+from .style import colour
 
 # %% ../nbs/84_explorer.ipynb #76cacc1a
 def literal(value: Any) -> Any:
@@ -49,7 +50,7 @@ STYLE = """<style>
 .dtsnb table tr :is(th, td) { padding: 4px 10px; border-bottom: 1px solid #8884; text-align: left; vertical-align: top }
 .dtsnb table tr :is(th, td):not(:last-child) { white-space: nowrap }
 .dtsnb pre { margin: 8px 0; padding: 8px 10px; background: #8882; border-radius: 4px; white-space: pre-wrap }
-.dtsnb pre { user-select: all; line-height: 1.45; font-size: 12px }
+.dtsnb pre { user-select: all; line-height: 1.45; font-size: 12px; word-break: normal }
 .dtsnb .note, .dtsnb .failure { padding: 5px 10px; border-left: 4px solid #E69F00; background: #E69F001A }
 .dtsnb .failure { border-color: #D55E00; background: #D55E001A }
 .dtsnb progress { width: 110px; margin-right: 8px; vertical-align: middle; accent-color: #0072B2 }
@@ -85,13 +86,16 @@ def rounded(value: float, digits: int) -> str:
 class Dial:
     "A labelled slider from `low` to `high`, which calls `moved` when the user moves it."
 
-    def __init__(self, name: str, low: float, high: float, step: float, moved: Callable[[float], None]) -> None:
+    def __init__(
+        self, name: str, low: float, high: float, step: float, moved: Callable[[float], None], tint: str = colour(0)
+    ) -> None:
         widgets = require("ipywidgets", "widgets")
         self.moved, self.placing, stretch = moved, False, {"flex": "1 1 120px", "width": "auto"}
         self.slider = widgets.FloatSlider(low, min=low, max=high, step=step, readout=False, layout=stretch)
+        self.slider.style.handle_color = tint
         self.slider.observe(self._changed, "value")
         label = widgets.HTML(block(tag("b", name)), layout={"flex": "0 0 130px"})
-        self.readout = widgets.HTML(layout={"flex": "0 0 200px"})
+        self.readout = widgets.HTML(layout={"flex": "0 0 210px", "margin": "2px 2px 2px 12px"})
         self.row = widgets.HBox([label, self.slider, self.readout], layout={"align_items": "center"})
 
     def _changed(self, change: Any) -> None:
@@ -143,11 +147,13 @@ class View(NamedTuple):
 class Explorer(ABC):
     "The base of the explorers. `widget` is the ipywidgets box, for use in a layout of your own."
 
-    def __init__(self, progress: bool) -> None:
+    def __init__(self, title: str | None, progress: bool) -> None:
         self._widgets = widgets = require("ipywidgets", "widgets")
-        self._progress, self._notice = progress, Notice() if has_kernel() else None
+        self._title, self._progress, self._notice = title, progress, Notice() if has_kernel() else None
         self._image = widgets.Image(format="png", layout={"width": "100%", "margin": "6px 0"})
-        self._status, self._messages, self._numbers = widgets.HTML(), widgets.HTML(), widgets.HTML()
+        # The status has its room from the start, so that nothing shifts when a bar appears.
+        self._status = widgets.HTML(layout={"flex": "1 1 320px", "margin": "2px 12px"})
+        self._messages, self._numbers = widgets.HTML(), widgets.HTML()
 
     @property
     @abstractmethod
@@ -182,7 +188,7 @@ class Explorer(ABC):
             self._say("")
         self._plot = view.plot
         if view.plot is not None:
-            self._image.value = view.plot.png(compression=1)
+            self._image.value = view.plot.png()
         self._image.layout.display = "none" if view.plot is None else None
         messages = [tag("p", each, "failure") for each in view.failures]
         self._messages.value = block("".join(messages + [tag("p", each, "note") for each in view.notes]))
@@ -191,7 +197,7 @@ class Explorer(ABC):
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         bundle, picture = dict(self.widget._repr_mimebundle_()) if self.widget.comm and has_kernel() else {}, ""
         if self._plot is not None:
-            bundle["image/png"] = encoded = base64.b64encode(self._plot.png()).decode()
+            bundle["image/png"] = encoded = base64.b64encode(self._plot.small_png()).decode()
             picture = f'<img src="data:image/png;base64,{encoded}" alt="{type(self).__name__}" style="width: 100%">'
         caption = block(tag("em", "A still picture. In a running notebook, it has sliders."))
         still = caption + picture + self._messages.value + self._numbers.value

@@ -29,6 +29,7 @@ from .parallel import Progress, run_tasks
 from .paths import Recipe, default_grid, follow
 from .penalties import penalty_scale
 from .regrouping import Regrouping, regroup, suggest_regrouping
+from .style import colour
 from .trials import Trial, fold_trial, score_trials
 from .tuning import climb
 
@@ -89,7 +90,13 @@ class Survey:
     "The fits of one `recipe` at the penalties `etas`, which fall."
 
     def __init__(
-        self, cohort: Cohort, fold: Fold, recipe: Recipe, etas: list[float], report: Callable[[str, int, int], None]
+        self,
+        cohort: Cohort,
+        fold: Fold,
+        recipe: Recipe,
+        etas: list[float],
+        title: str | None,
+        report: Callable[[str, int, int], None],
     ) -> None:
         events, self.fit = cohort.outcomes.events, partial(fit_all, cohort, fold, recipe)
         n_tasks, self.deviation = len(events) + 3, penalty_scale(cohort).deviation
@@ -100,38 +107,42 @@ class Survey:
         report("Drawing", n_tasks - 1, n_tasks)
         (auc,) = self.fits.scores(np.repeat(np.arange(len(etas))[:, None], len(events), axis=1), "auc")
         paths = [pd.DataFrame(beta * self.deviation, etas, list(cohort.encoding.terms)) for beta in self.fits.beta]
-        self.plot = PathPlot(dict(zip(events, paths)), auc.T[:-1])
+        self.plot = PathPlot(dict(zip(events, paths)), auc.T[:-1], title)
 
     def _merit(self, choices: Array) -> Array:
         return np.asarray(np.nan_to_num(self.fits.scores(choices, "auc")[0][:, -1], nan=-np.inf).round(12))
 
     def at(self, etas: Sequence[float]) -> tuple[Array, Array, Array, Array]:
-        "With one of `etas` for each cause: the standardised betas, whether they converged, the AUC and Brier score."
+        "With one of `etas` for each cause: betas per standard deviation, whether they converged, AUC and Brier."
         if not set(etas) <= set(self.extended.etas):
             self.extended = self.fits.joined(self.fit(sorted(set(etas) - set(self.fits.etas)), False))
         fits = self.extended
         causes, choice = np.arange(len(etas)), np.array([fits.etas.index(eta) for eta in etas])
         auc, brier = fits.scores(choice[None], "auc", "brier")
-        return fits.beta[causes, choice], fits.converged[causes, choice], auc[0], brier[0]
+        return fits.beta[causes, choice] * self.deviation, fits.converged[causes, choice], auc[0], brier[0]
 
 # %% ../nbs/85_widgets.ipynb #76f05e34
-def kept_terms(cohort: Cohort, beta: Array, deviation: Array, most: int = 40) -> str:
-    "The terms with a non-zero standardised `beta`, and their coefficients."
-    kept = np.argsort(-abs(beta) * deviation, kind="stable")[: np.count_nonzero(beta)]
-    names = [f"{cohort.encoding.terms[term]}\xa0({beta[term] / cohort.scale[term]:.3g})" for term in kept[:most]]
-    return (", ".join(names) or "none") + (f" and {len(kept) - most:,} more" if len(kept) > most else "")
+def kept_terms(terms: Sequence[Label], beta: Array, most: int = 40) -> str:
+    "The `terms` whose `beta` is not 0, largest first."
+    kept = np.argsort(-abs(beta), kind="stable")[: np.count_nonzero(beta)]
+    names = ", ".join(str(terms[term]) for term in kept[:most]) or "none"
+    return names + (f" and {len(kept) - most:,} more" if len(kept) > most else "")
 
 
-def penalty_table(cohort: Cohort, beta: Array, deviation: Array, auc: Array, brier: Array) -> str:
-    "The scores and the terms kept, by cause and overall."
-    names = [*map(cause_name, cohort.outcomes.events), "All causes"]
-    kept = [f"{np.count_nonzero(row)} of {len(chosen)}" for row, chosen in zip(beta, cohort.chosen)]
-    kept.append(f"{np.count_nonzero(beta)} of {sum(map(len, cohort.chosen))}")
-    terms = [*(kept_terms(cohort, row, deviation) for row in beta), ""]
-    rows = zip(names, (rounded(each, 4) for each in auc), (rounded(each, 5) for each in brier), kept, terms)
-    return table(["Cause", "Held-out AUC", "Held-out Brier", "Kept", "Terms kept (coefficient)"], rows)
+def penalty_table(cohort: Cohort, beta: Array, auc: Array, brier: Array) -> str:
+    "The scores and the terms kept, overall and by cause."
+    counts = [f"{np.count_nonzero(row)} of {len(chosen)}" for row, chosen in zip(beta, cohort.chosen)]
+    counts.append(f"{np.count_nonzero(beta)} of {sum(map(len, cohort.chosen))}")
+    *causes, overall = zip(
+        [*map(cause_name, cohort.outcomes.events), "All causes"],
+        [rounded(each, 4) for each in auc],
+        [rounded(each, 5) for each in brier],
+        counts,
+        [*(kept_terms(cohort.encoding.terms, row) for row in beta), ""],
+    )
+    return table(["Cause", "Held-out AUC", "Held-out Brier", "Kept", "Terms kept, strongest first"], [overall, *causes])
 
-
+# %% ../nbs/85_widgets.ipynb #762f750b
 def read_keywords(covariates: Covariates, roles: dict[str, Any]) -> dict[str, Any]:
     "The keywords of `fit` that were given, as plain values."
     given = roles if covariates is None else {"covariates": covariates, **roles}
@@ -153,6 +164,7 @@ class PenaltyExplorer(Explorer):
         l1_ratio: float = 1.0,  # 1 for lasso, 0 for ridge
         ties: str = "efron",  # Or "exact"
         seed: int | None = 0,  # Of the choice of held-out subjects
+        title: str | None = None,  # Goes above the picture
         progress: bool = True,  # Show a bar while it fits
         **roles: Any,  # `formula` and the columns, as in `fit`
     ) -> None:
@@ -163,9 +175,9 @@ class PenaltyExplorer(Explorer):
         self._etas = self._read(eta_at(self._steps[0]) if penalizers is None else penalizers)
         self._wants_best, self._fitted = penalizers is None, ("", TwoStagesFitter())
         self._surveys: dict[float, Survey] = {}
-        super().__init__(progress)
+        super().__init__(title, progress)
         self._dials = [
-            Dial(cause_name(event), self._steps[-1], self._steps[0], STEP, partial(self._slide, cause))
+            Dial(cause_name(event), self._steps[-1], self._steps[0], STEP, partial(self._slide, cause), colour(cause))
             for cause, event in enumerate(self._events)
         ]
         self._open(self._dials, self._tools())
@@ -218,7 +230,7 @@ class PenaltyExplorer(Explorer):
 
     def _tools(self) -> list[Any]:
         widgets = self._widgets
-        self._menu = widgets.Dropdown(layout={"width": "170px", "margin": "2px 12px 2px 2px"})
+        self._menu = widgets.Dropdown(layout={"width": "170px", "margin": "2px 12px 2px 4px"})
         self._menu.observe(self._pick, "value")
         button = widgets.Button(description="Best held-out AUC", button_style="primary", layout={"width": "160px"})
         button.on_click(lambda _: self.choose_best())
@@ -248,7 +260,7 @@ class PenaltyExplorer(Explorer):
         try:
             if self._ratio not in self._surveys:
                 recipe, etas = Recipe(self._ties, self._ratio), [eta_at(step) for step in self._steps]
-                self._surveys[self._ratio] = Survey(self._cohort, self._fold, recipe, etas, self._report)
+                self._surveys[self._ratio] = Survey(self._cohort, self._fold, recipe, etas, self._title, self._report)
             survey = self._surveys[self._ratio]
             if self._wants_best:
                 self._etas, self._wants_best = survey.best, False
@@ -260,9 +272,8 @@ class PenaltyExplorer(Explorer):
             notes.append(f"A fit of cause {listed(stalled)} did not converge. Use a larger penalty.")
         if np.isnan(auc).any():
             notes.append("A score is n/a where the held-out subjects have too few events.")
-        survey.plot.mark(self._etas, beta * survey.deviation, auc)
-        numbers = penalty_table(self._cohort, beta, survey.deviation, auc, brier)
-        return View(survey.plot, numbers, notes + self._period_notes)
+        survey.plot.mark(self._etas, beta, auc)
+        return View(survey.plot, penalty_table(self._cohort, beta, auc, brier), notes + self._period_notes)
 
 # %% ../nbs/85_widgets.ipynb #3a852dd9
 def short_edges(edges: Sequence[int]) -> list[int]:
@@ -304,6 +315,7 @@ class RegroupExplorer(Explorer):
         tail: int | None = None,  # Merge this period and all later ones, whatever their counts
         middle: bool = True,  # False merges only the tail, from the first thin period on
         fitter: Fitter | None = None,  # By default TwoStagesFitter, or DataExpansionFitter for fractional weights
+        title: str | None = None,  # Goes above the picture
         progress: bool = True,  # Show a bar while it opens
         **roles: Any,  # `formula` and the columns, as in `fit`
     ) -> None:
@@ -319,7 +331,7 @@ class RegroupExplorer(Explorer):
         suggest_regrouping(self._frame, self._rarest, **self._roles)  # refuses periods that are merged already
         self._settle(min(5, self._rarest) if min_events is None else min_events, tail, middle)
         self._stages: dict[tuple[int, ...] | None, tuple[Stage, list[str], list[str]]] = {}
-        super().__init__(progress)
+        super().__init__(title, progress)
         self._open(*self._controls())
 
     @property
@@ -410,7 +422,7 @@ class RegroupExplorer(Explorer):
         self._report("Fitting", 0, 3)
         before = self._stage(None)[0]
         self._report("Drawing", 1, 3)
-        plot = MergePlot(self._cohort, before)
+        plot = MergePlot(self._cohort, before, self._title)
         self._report("Fitting the merged periods", 2, 3)
         return plot
 
