@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import Array, Label, kind_of, plain, read_numbers
+from .columns import Array, Label, as_frame, kind_of, plain, read_numbers, refuse_shifted
 from .encoding import Encoding, learn_columns, learn_formula, terms_of
 from .errors import DataError, listed, nearest
 from .outcomes import Columns, Outcomes, counted_rows, read_outcomes
@@ -163,6 +163,7 @@ def make_cohort(frame: pd.DataFrame, outcomes: Outcomes, encoding: Encoding, cho
 def read_cohort(table: Any, covariates: Covariates = None, *, formula: str | None = None, **roles: Any) -> Cohort:
     "Check `table` and turn it into a cohort. `roles` are the keywords of `Columns`."
     columns = Columns(**roles)
-    frame = counted_rows(table, columns)
+    refuse_shifted(frame := as_frame(table))
+    frame = counted_rows(frame, columns)
     outcomes = read_outcomes(frame, columns)
     return make_cohort(frame, outcomes, *_choose_terms(frame, outcomes, covariates, formula))

@@ -21,7 +21,7 @@ from .metrics import SCORES, Scores, on_periods, score_name, score_names, scores
 from .model import convergence_warnings
 from .outcomes import Outcomes
 from .paper import read_fit_beta_kwargs, without_pydts_options
-from .parallel import Progress, run_tasks
+from .parallel import Progress, Runs, run_tasks
 
 # %% ../nbs/71_cross_validation.ipynb #89458928
 Fold = tuple[Array, Array]  # whether each row is for training, and for testing
@@ -75,7 +75,7 @@ def _validate_fold(fitter: Fitter, cohort: Cohort, fold: Fold) -> tuple[Fitter, 
     return fitted, scores_of(fitted.model_, test, linear_predictors(fitted.model_.beta * cohort.scale, terms))[0]
 
 # %% ../nbs/71_cross_validation.ipynb #d11dd6c5
-class TwoStagesCV:
+class TwoStagesCV(Runs):
     """K-fold cross-validation of one model.
 
     Afterwards, by fold: `models`, `scores` (each a `Scores`), and the paper's `global_auc`, `global_bs`,
@@ -85,10 +85,14 @@ class TwoStagesCV:
     def __init__(
         self,
         fitter: Fitter | None = None,  # Any fitter, which is left unchanged; by default TwoStagesFitter(**options)
+        *,
+        n_jobs: int | None = -1,  # Folds fitted at once; -1 for as many as there are cores
+        progress: Progress = True,  # Show a bar if it takes long
         **options: Any,  # Such as `ties`, `penalizer` and `l1_ratio`
     ) -> None:
         if fitter is not None and (options or not isinstance(fitter, Fitter)):
             raise TypeError("Give a fitter, or the options of TwoStagesFitter by name, but not both.")
+        super().__init__(n_jobs, progress)
         self.fitter = fitter or TwoStagesFitter(**options)
 
     def cross_validate(
@@ -101,15 +105,14 @@ class TwoStagesCV:
         covariates: Covariates = None,  # As in `fit`
         *,
         metrics: Iterable[str] = ("BS", "AUC"),  # The scores to tabulate; also "log_loss" and "cif_brier"
-        n_jobs: int | None = -1,  # Folds fitted at once; -1 for as many as there are cores
-        progress: Progress = True,  # Show a bar if it takes long
         **roles: Any,  # `formula` and the columns, as in `fit`
     ) -> pd.DataFrame:
         "Fit and score every fold. Returns the scores by metric, fold and event, with a column for each period."
         shown, fitter = score_names(metrics), _with_penalties(self.fitter, fit_beta_kwargs)
+        running = self._pop_running(roles)
         cohort = read_cohort(full_df, covariates, **without_pydts_options(roles))
         tasks = [(fitter, cohort, fold) for fold in make_folds(cohort.outcomes, n_splits, shuffle, seed)]
-        models, scores = zip(*run_tasks(_validate_fold, tasks, n_jobs, progress, "Folds"))
+        models, scores = zip(*run_tasks(_validate_fold, tasks, *running, "Folds"))
         self.models, self.scores = dict(enumerate(models)), dict(enumerate(scores))
         self._times = cohort.outcomes.event_periods.labels
         for warning in {str(each): each for model in models for each in convergence_warnings(model.model_)}.values():

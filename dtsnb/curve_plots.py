@@ -102,7 +102,8 @@ def plot_scores(
             each.axhline(0.5, color=GREY, linestyle="--", linewidth=1)
             each.set_ylim(0, 1.02)
         if not shared:
-            counts_behind(each, x, counts[event].to_numpy()[None], [GREY])
+            behind = counts_behind(each, x, counts[event].to_numpy()[None], [GREY])
+            behind.yaxis.label.set_visible(each is axes[-1])
             each.set_title(event_name(event))
     axes[0].set_ylabel(SCORE_TITLES[score])
     if shared:

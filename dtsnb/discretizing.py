@@ -33,29 +33,41 @@ def _as_times(values: Any, name: str) -> pd.Series:
     if kind_of(values) == "text":
         reject(values, values.notna().to_numpy(), "text", "Convert it with pd.to_datetime or pd.to_numeric first.")
     if kind_of(values) != "date":
-        return pd.Series(read_numbers(values), values.index, name=values.name)
+        single = str(values.dtype).lower() in ("float32", "float[pyarrow]")  # its coarser rounding matters below
+        return pd.Series(read_numbers(values), values.index, "float32" if single else "float64", values.name)
     if isinstance(values.dtype, pd.ArrowDtype) or values.dtype.kind == "O":
         values = values.astype(object).infer_objects()
     return pd.to_datetime(values) if values.dtype.kind == "O" else values
 
-# %% ../nbs/18_discretizing.ipynb #02daa4eb
-def _in_widths(elapsed: pd.Series, width: Any) -> Array:
-    if elapsed.dtype.kind == "m":
-        try:
-            width = pd.Timedelta({None: "1D", "day": "1D", "week": "7D"}.get(width, width))
-        except ValueError as error:
-            raise DataError(
-                f"Cannot use width={width!r}. Give a length such as '7D', or two dates for months."
-            ) from error
-        if width < pd.Timedelta("1us"):  # a bare number would be taken as nanoseconds
-            raise DataError(
-                "For dates and timedeltas, `width` is a positive length with a unit, such as '7D' or '12h'."
-            )
-    elif elapsed.dtype.kind == "M":
-        raise DataError("Dates need both ends: discretize(start, end).")
-    elif width is not None and not (isinstance(width, int | float | np.number) and 0 < width < np.inf):
+# %% ../nbs/18_discretizing.ipynb #a094f0fd
+def _read_length(width: Any) -> pd.Timedelta:
+    try:
+        length = pd.Timedelta({None: "1D", "day": "1D", "week": "7D"}.get(width, width))
+    except ValueError as error:
+        raise DataError(f"Cannot use width={width!r}. Give a length such as '7D', or two dates for months.") from error
+    if not length >= pd.Timedelta("1us"):  # a bare number would be taken as nanoseconds
+        raise DataError("For dates and timedeltas, `width` is a positive length with a unit, such as '7D' or '12h'.")
+    return length
+
+
+def _between_dates(start: pd.Series, end: pd.Series, width: Any) -> Array:
+    "The widths from `start` to `end`."
+    if width in _MONTHS or not _read_length(width) % pd.Timedelta("1D"):
+        end = end if start.dt.tz is None else end.dt.tz_convert(start.dt.tz)
+        start, end = start.dt.tz_localize(None), end.dt.tz_localize(None)
+    return np.asarray(
+        _calendar_months(start, end) / _MONTHS[width] if width in _MONTHS else (end - start) / _read_length(width)
+    )
+
+# %% ../nbs/18_discretizing.ipynb #bbe61c9f
+def _between_numbers(start: Array, end: Array, width: Any) -> Array:
+    "The widths from `start` to `end`."
+    width = 1 if width is None else width
+    if not (isinstance(width, int | float | np.number) and 0 < width < np.inf):
         raise DataError(f"For numeric times, `width` is a positive number, not {width!r}.")
-    return np.asarray(elapsed / (1 if width is None else width) * (1 - 1e-14), dtype=float)
+    widths = (end.astype(float) - start) / float(width)
+    rounding = 2 * (np.spacing(abs(start)) + np.spacing(abs(end))) / float(width)
+    return np.asarray(np.where(abs(widths - widths.round()) <= rounding, widths.round(), widths))
 
 
 def discretize(
@@ -65,17 +77,18 @@ def discretize(
     width: Any = None,  # A number (1); for dates a length ("1D", the default), "week", "month", "quarter" or "year"
 ) -> pd.Series:
     "The period, counted from 1, in which each time falls."
-    elapsed = start = _as_times(times, "times")
-    if end is not None:
-        end = _as_times(end, "end")
-        if len(end) != len(start) or end.dtype.kind != start.dtype.kind:
-            raise DataError("`times` and `end` must be of the same length and kind.")
-        end = end.set_axis(start.index)
-        if end.dtype.kind == "M" and start.dt.tz is not None and end.dt.tz is not None:
-            end = end.dt.tz_convert(start.dt.tz)
-        elapsed = (end - start).rename(end.name)
-    if (negative := elapsed.to_numpy().astype(float) < 0).any() and elapsed.dtype.kind != "M":
-        reject(elapsed, negative, "a negative length of time", "Correct or drop those rows.")
-    on_calendar = end is not None and start.dtype.kind == "M" and width in _MONTHS
-    widths = _calendar_months(start, end) / _MONTHS[width] if on_calendar else _in_widths(elapsed, width)
+    start = _as_times(times, "times")
+    if end is None and start.dtype.kind == "M":
+        raise DataError("Dates need both ends: discretize(start, end).")
+    start, end = (start - start, start) if end is None else (start, _as_times(end, "end"))
+    kinds = [(each.dtype.kind, getattr(each.dtype, "tz", None) is None, len(each)) for each in (start, end)]
+    if kinds[0] != kinds[1]:
+        raise DataError("`times` and `end` must be of the same length and kind, and both or neither have a time zone.")
+    end = end.set_axis(start.index)
+    if (negative := (end < start).to_numpy()).any():
+        reject(end, negative, "a negative length of time", "Correct or drop those rows.")
+    if start.dtype.kind == "f":
+        widths = _between_numbers(start.to_numpy(), end.to_numpy(), width)
+    else:
+        widths = _between_dates(start, end, width) if start.dtype.kind == "M" else (end - start) / _read_length(width)
     return pd.Series(np.maximum(np.ceil(widths), 1).astype(np.int64), start.index, name="X")

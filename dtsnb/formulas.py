@@ -34,6 +34,8 @@ def _names_in(node: ast.AST) -> dict[str, bool]:
     "The variables under `node`, each with whether `C()` marks it as a category. Refuses anything off the list."
     if isinstance(node, ast.Name):
         return {node.id: False}
+    if isinstance(node, ast.Attribute) and ast.unparse(node) in FUNCTIONS and ast.unparse(node).startswith("contr."):
+        return {}
     if isinstance(node, ast.Call) and ast.unparse(node.func) in FUNCTIONS:
         children: list[ast.AST] = [*node.args, *node.keywords]
     elif isinstance(node, _SYNTAX + _SYMBOLS) and not isinstance(node, ast.MatMult):  # @ would mix the rows

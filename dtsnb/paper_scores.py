@@ -28,6 +28,8 @@ class _Table:
 
     def __init__(self, pred_df: Any, event_type_col: Label, duration_col: Label, roles: dict[str, Any]) -> None:
         columns = Columns(event_type_col, duration_col, **{"pid_col": None} | roles)
+        if columns.entry_col is not None:
+            raise DataError("A wide table's probabilities take no account of late entry. Use `evaluate`.")
         self.frame = counted_rows(pred_df, columns)
         self.outcomes = read_any_outcomes(self.frame, columns)
         self.events, self.labels = list(self.outcomes.events), self.outcomes.periods.labels

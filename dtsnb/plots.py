@@ -30,14 +30,16 @@ def draw_counts(
             ax.bar(x + (place - (len(counts) - 1) / 2) * width, row, width, color=tint, label=label, alpha=alpha)
 
 
-def counts_behind(ax: Any, x: Array, counts: Array, colours: Sequence[str]) -> None:
-    "Draw `counts` faintly along the bottom of `ax`, on a scale of their own."
+def counts_behind(ax: Any, x: Array, counts: Array, colours: Sequence[str]) -> Any:
+    "Draw `counts` faintly along the bottom of `ax`, on axes of their own, and return those."
     behind = ax.twinx()
     draw_counts(behind, x, counts, colours, [None] * len(counts), alpha=0.3)
     behind.set(ylabel="Events (bars)", ylim=(0, 2.2 * max(counts.max(), 1)))
     behind.spines[["top", "left"]].set_visible(False)
     ax.set_zorder(behind.get_zorder() + 1)
     ax.patch.set_visible(False)
+    ax.grid(False)  # it would be drawn over the bars
+    return behind
 
 
 def plot_events_occurrence(
@@ -149,6 +151,7 @@ def plot_path(
         if chosen is not None and chosen[event] > 0:
             each.axvline(np.log(chosen[event]), color="black", linestyle="-.", linewidth=1)
         each.set(title=event_name(event), xlabel=r"$\log \eta$")
+        each.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     axes[0].set_ylabel(ylabel)
     legend(axes[-1], loc="upper left", bbox_to_anchor=(1, 1))
     return axes

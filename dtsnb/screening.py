@@ -22,7 +22,7 @@ from .likelihood import Cause
 from .marginal import marginal_fits
 from .model import warn_about
 from .paper import without_pydts_options
-from .parallel import Progress, run_tasks
+from .parallel import Progress, Runs, run_tasks
 
 # %% ../nbs/75_screening.ipynb #2ad7b577
 def _subject_weights(cohort: Cohort) -> Array:
@@ -57,6 +57,8 @@ def _shuffle(cohort: Cohort, seed: int | None) -> Array:
         raise DataError(
             "Outcomes cannot be shuffled among subjects whose covariates change over time. Pass `threshold`."
         )
+    if cohort.outcomes.weight is not None and (cohort.outcomes.weight != 1).any():
+        raise DataError("Rows that stand for several subjects cannot be shuffled one by one. Pass `threshold`.")
     return np.random.default_rng(seed).permutation(len(cohort.outcomes.row))
 
 
@@ -101,7 +103,7 @@ def _survivors(cohort: Cohort, lists: list[list[Label]]) -> Cohort:
     return Cohort(cohort.outcomes, encoding, cohort.terms[kept], cohort.center[kept], cohort.scale[kept], places)
 
 # %% ../nbs/75_screening.ipynb #3497456a
-class SISTwoStagesFitter:
+class SISTwoStagesFitter(Runs):
     """Screen each covariate alone, then fit the survivors together.
 
     Afterwards: `threshold`, `chosen_covariates_j` (lists by event), `chosen_covariates` (their union),
@@ -117,7 +119,8 @@ class SISTwoStagesFitter:
         n_jobs: int | None = -1,  # Blocks screened at once; -1 for as many as there are cores
         progress: Progress = True,  # Show a bar if it takes long
     ) -> None:
-        self._fitter, self.n_jobs, self.progress = TwoStagesFitter(ties, penalizer, l1_ratio), n_jobs, progress
+        super().__init__(n_jobs, progress)
+        self._fitter = TwoStagesFitter(ties, penalizer, l1_ratio)
 
     def fit(
         self,
@@ -133,14 +136,15 @@ class SISTwoStagesFitter:
         "Screen `df`, fit the survivors, and return this object."
         if not 0 <= quantile <= 1 or not (threshold is None or threshold >= 0):
             raise ValueError("`quantile` must lie between 0 and 1, and `threshold` must not be negative.")
+        running = self._pop_running(roles)
         cohort = read_cohort(df, covariates, **without_pydts_options(roles))
         if not len(cohort.terms):
             raise DataError("There are no covariates to screen.")
         self.null_model_df = self.final_model = None
+        found = screen(cohort, self._fitter.ties, None, *running)
         if threshold is None:
-            null = screen(cohort, self._fitter.ties, _shuffle(cohort, seed), self.n_jobs, self.progress)
+            null = screen(cohort, self._fitter.ties, _shuffle(cohort, seed), *running)
             self.null_model_df, threshold = _as_table(cohort, null), _null_quantile(null, quantile)
-        found = screen(cohort, self._fitter.ties, None, self.n_jobs, self.progress)
         _warn_of_separation(cohort, found[2])
         self.threshold, self.marginal_estimates_df = float(threshold), _as_table(cohort, found)
         passed, names = (

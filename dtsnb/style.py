@@ -99,6 +99,8 @@ def finish(
     "Apply what was asked for to `ax`, save its figure as `fname` or `show` it, and return `ax`."
     for label, value in [(ax.title, title), (ax.xaxis.label, xlabel), (ax.yaxis.label, ylabel)]:
         label.set(**{name: each for name, each in {"text": value, "fontsize": fontsize}.items() if each is not None})
+    if title is not None and ax.get_legend() is not None:
+        ax.set_title(title, pad=24, fontsize=ax.title.get_fontsize())  # clear of a legend above the axes
     if ticklabelsize is not None:
         ax.tick_params(labelsize=ticklabelsize)
     if fname is not None:

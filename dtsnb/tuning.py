@@ -22,7 +22,7 @@ from .fitters import TwoStagesFitter, one_of
 from .metrics import read_test_outcomes, score_name, score_names, weighted_mean
 from .outcomes import counted_rows, read_outcomes
 from .paper import without_pydts_options
-from .parallel import Progress, run_tasks
+from .parallel import Progress, Runs, run_tasks
 from .paths import Recipe, default_grid, read_grid, warn_of_stalls
 from .trials import Trial, fold_trial, full_grid, make_trial, score_trials
 
@@ -43,7 +43,7 @@ def climb(merit: Callable[[Array], Array], n_penalties: int, n_causes: int) -> A
     return np.asarray(best)
 
 # %% ../nbs/73_tuning.ipynb #00b8ae13
-class Search:
+class Search(Runs):
     """The base of the penalty searches.
 
     Afterwards: `best_penalizers_` (a dict by event), `best_fitter_` (refitted on all the data), and `scores_` (the
@@ -67,7 +67,7 @@ class Search:
             select_event,
             one_of(search, "search", "grid", "by_cause"),
         )
-        self.n_jobs, self.progress = n_jobs, progress
+        super().__init__(n_jobs, progress)
         self._recipe = Recipe(one_of(ties, "ties", "efron", "exact"), 1, adaptive, penalty_factor)
 
     def _prepare(self, cohort: Cohort, l1_ratio: Any, penalizers: Any, metrics: Iterable[str]) -> None:
@@ -92,7 +92,7 @@ class Search:
         rounds: list[tuple[Array, dict[str, Array]]] = []
 
         def merit(choices: Array) -> Array:
-            rounds.append((choices, score_trials(trials, choices, self._scores, self.n_jobs, self.progress)))
+            rounds.append((choices, score_trials(trials, choices, self._scores, *self._running)))
             mean = weighted_mean(rounds[-1][1][self.select][:, :, self._column].T, np.ones(1))
             if np.isnan(mean).all():
                 raise DataError(f"The score {self.select!r} is undefined: the test data have too few events.")
@@ -188,6 +188,7 @@ class PenaltyGridSearch(Search):
         **roles: Any,  # `covariates`, `formula` and the columns, as in `fit`
     ) -> tuple[float, ...]:
         "Score the combinations, and return the best one's penalties in the order of the events."
+        self._running = self._pop_running(roles)
         train = read_cohort(train_df, **_keywords(roles))
         outcomes = train.outcomes
         frame, test = read_test_outcomes(test_df, outcomes.columns, outcomes.events, outcomes.periods)
@@ -230,13 +231,14 @@ class PenaltyGridSearchCV(Search):
         **roles: Any,  # `covariates`, `formula` and the columns, as in `fit`
     ) -> pd.DataFrame:
         "Score the combinations. Returns the selected score's `Mean` and `SE` over folds, indexed by the penalties."
+        self._running = self._pop_running(roles)
         cohort = read_cohort(full_df, **_keywords(roles))
         self._prepare(cohort, l1_ratio, penalizers, metrics)
         tasks = [
             (cohort, fold, self._recipe, self.penalizers)
             for fold in make_folds(cohort.outcomes, n_splits, shuffle, seed)
         ]
-        index, found = self._explore(run_tasks(fold_trial, tasks, self.n_jobs, self.progress, "Paths"))
+        index, found = self._explore(run_tasks(fold_trial, tasks, *self._running, "Paths"))
         tables = [_paper_tables(index, self._events, found, fold) for fold in range(len(tasks))]
         self.global_auc, self.integrated_auc, self.global_bs, self.integrated_bs = (
             {fold: each[name] for fold, each in enumerate(tables)} for name in tables[0]
