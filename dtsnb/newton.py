@@ -104,7 +104,7 @@ def maximise(objective: Objective, start: Array, local: Local | None = None, rou
             distance, length = local.gradient @ local.step, abs(local.step).max(initial=0)
             if distance < 1e-6 and length > max(previous / 2, 1e-3):
                 return Solution(parameters, local, False, abs(local.step) > length / 10)
-            if (distance < 1e-13 and length < 1e-3) or (rough and length < 0.05):
+            if (distance < 1e-15 and length < 1e-3) or (rough and length < 0.05):
                 # The last step is too small to change `local`, but an alpha far from the centre would notice it.
                 return Solution(parameters + local.step, local, True, np.zeros(len(start), dtype=bool))
             if (moved := _line_search(objective, parameters, local)) is None:
