@@ -191,7 +191,7 @@ def test_results_are_copies(penalties, periods):
     beta = penalties.fitter.beta_
     penalties.fitter.fit(MERGED, ["age"])
     pd.testing.assert_frame_equal(penalties.fitter.beta_, beta)
-    periods.data.drop(columns="age", inplace=True)
+    del periods.data["age"]
     assert "age" in periods.data
 
 
@@ -318,9 +318,9 @@ def test_without_a_kernel_the_output_is_the_still_picture(penalties, periods):
     for explorer in (penalties, periods):
         bundle = explorer._repr_mimebundle_()
         assert LIVE not in bundle and bundle["image/png"] in bundle["text/html"]
-        still = imread(io.BytesIO(base64.b64decode(bundle["image/png"])))
+        still = imread(io.BytesIO(base64.b64decode(bundle["image/png"])))[..., :3]
         np.testing.assert_allclose(still, imread(io.BytesIO(picture(explorer)))[..., :3], atol=0.08)  # 256 colours
-        assert 0.02 < (still[..., :3] < 0.9).any(axis=2).mean() < 0.5
+        assert 0.02 < (still < 0.9).any(axis=2).mean() < 0.5
 
 
 def test_with_a_kernel_progress_shows_and_clears_and_the_widget_is_live(monkeypatch):
@@ -343,7 +343,7 @@ def test_stored_notebooks_hold_pictures_and_no_dead_widget():
             for data in (output.get("data", {}) for output in cell.get("outputs", [])):
                 assert LIVE not in data, f"{path.name} was saved from a live kernel. Run `make outputs`."
                 if re.match(r"<\w+Explorer: ", "".join(data.get("text/plain", ""))):
-                    assert "image/png" in data, path.name
+                    assert '<img src="data:image/png;base64,' in "".join(data["text/html"]), path.name
                     stills += 1
     assert stills >= 4
 
