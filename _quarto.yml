@@ -15,7 +15,7 @@ format:
     theme: cosmo
     css: styles.css
     toc: true
-    code-overflow: scroll
+    code-overflow: wrap
     grid:
       body-width: 1000px
 
@@ -35,6 +35,18 @@ website:
     contents:
       - section: Using the library
         contents:
+          - index.ipynb
+          - 01_choosing.ipynb
+          - 02_real_studies.ipynb
+          - 03_model_selection.ipynb
+          - 04_exploring.ipynb
+          - 05_from_pydts.ipynb
+          - 06_scaling.ipynb
+          - 07_limits.ipynb
+          - 92_case_study.ipynb
+          - 91_simulation_study.ipynb
+          - 90_validation.ipynb
+          - 09_contributing.ipynb
       - section: How it works
         contents:
           - section: Data
@@ -107,7 +119,7 @@ website:
               - 86_mimic_files.ipynb
               - 87_mimic_labs.ipynb
               - 88_mimic.ipynb
-              - 88_synthetic_mimic.ipynb
+              - 89_synthetic_mimic.ipynb
           - section: The package
             contents:
               - 98_main.ipynb

@@ -61,6 +61,8 @@ def test_an_unknown_name_is_an_attribute_error():
 @pytest.mark.parametrize("extra", USES)
 def test_a_missing_extra_gives_the_command_to_install_it(extra, tmp_path):
     library, use = USES[extra]
+    for table in ["patients", "admissions", "labevents", "d_labitems"]:  # `load_mimic` first looks for its files
+        (tmp_path / f"{table}.csv").write_text("subject_id\n1\n")
     message = run_python(f"import dtsnb; {use}", without=[library], cwd=tmp_path).stderr.splitlines()[-1]
     assert message.startswith(f"ImportError: This needs {library}")
     assert f'pip install ".[{extra}]"' in message

@@ -42,6 +42,11 @@ def test_notebooks_open_with_a_title_and_a_summary():
     assert [each.name for each in notebooks() if not opening.match(read_cells(each)[0].source)] == []
 
 
+def test_each_notebook_stores_a_result():
+    unrun = [each.name for each in notebooks() if not any(cell.get("outputs") for cell in read_cells(each))]
+    assert unrun == [], "Run `make outputs`."
+
+
 def test_no_notebook_stores_an_error_or_a_large_output():
     outputs = [
         (each.name, output) for each in notebooks() for cell in read_cells(each) for output in cell.get("outputs", [])

@@ -79,10 +79,11 @@ def test_likelihoods_and_solvers_do_not_import_pandas(imports, numbers):
     assert [each for each in on_arrays if each.imported.split(".")[0] == "pandas"] == []
 
 
-def test_each_notebook_has_a_number_of_its_own():
+def test_each_notebook_has_a_number_and_a_name_of_its_own():
     names = [each.name for each in notebooks() if each.name != "index.ipynb"]
     assert [name for name in names if not re.match(r"\d\d_", name)] == []
     assert [(name, after) for name, after in pairwise(names) if name[:2] == after[:2]] == []
+    assert len({name[3:] for name in names}) == len(names)  # Quarto names each page without its number
 
 
 def test_exports_are_fresh():

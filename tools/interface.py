@@ -1,5 +1,6 @@
 """Write `tests/interface.txt`, the list of everything that dtsnb promises to keep."""
 
+import ast
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterator
@@ -22,9 +23,27 @@ def public_objects() -> dict[str, Any]:
     return {name: getattr(dtsnb, name) for name in sorted(dtsnb.__all__, key=str.lower)}
 
 
+def _our_classes(owner: type) -> list[type]:
+    return [base for base in reversed(owner.__mro__) if base.__module__.startswith("dtsnb.")]
+
+
+def _attributes(owner: type) -> list[str]:
+    "The public fields of `owner`, and the public attributes that its methods set."
+    names = [field.name for field in dataclasses.fields(owner)] if dataclasses.is_dataclass(owner) else []
+    for base in _our_classes(owner):
+        for node in ast.walk(ast.parse(inspect.getsource(base))):
+            if (
+                isinstance(node, ast.Attribute)
+                and isinstance(node.ctx, ast.Store)
+                and ast.unparse(node.value) == "self"
+            ):
+                names.append(node.attr)
+    return sorted({name for name in names if not name.startswith("_")} - public_members(owner).keys())
+
+
 def public_members(owner: type) -> dict[str, Any]:
     "The public methods and properties that `owner` has from dtsnb's own classes, by name."
-    ours = [base for base in reversed(owner.__mro__) if base.__module__.startswith("dtsnb.")]
+    ours = _our_classes(owner)
     members = {name: member for base in ours for name, member in vars(base).items() if not name.startswith("_")}
     kinds = (FunctionType, classmethod, staticmethod, property, cached_property)
     return {name: member for name, member in sorted(members.items()) if isinstance(member, kinds)}
@@ -46,9 +65,7 @@ def _class_lines(name: str, owner: type) -> Iterator[str]:
         yield f"exception {name}({', '.join(base.__name__ for base in owner.__bases__)})"
         return
     yield f"class {name}{_signature(owner)}"
-    for field in dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else []:
-        if not field.name.startswith("_"):
-            yield f"    .{field.name}"
+    yield from (f"    .{attribute}" for attribute in _attributes(owner))
     for label, member in public_members(owner).items():
         if is_property(member):
             yield f"    .{label}{'  (can be set)' if getattr(member, 'fset', None) else ''}"
