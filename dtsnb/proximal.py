@@ -147,13 +147,20 @@ class PenalisedSolver:
 
     def _solve_working(self, penalty: Penalty) -> bool:
         terms, unit, previous, curvature = self.working_terms, self.unit[self.working], np.inf, None
-        for _ in range(MAX_STEPS):
+        patience, slow = (
+            (0, 0.3) if len(terms) <= LARGE else (3, 0.6)
+        )  # a large matrix costs as much as dozens of steps
+        for number in range(MAX_STEPS):
             beta = self.beta[self.working]
             gradient = self.gradient[self.working] - penalty.ridge * beta
             worst = (violation(beta, gradient, penalty.lasso) / unit).max()
             if worst < 5e-8:
                 return True
-            if len(self.information) < len(terms) or worst > previous / 3:
+            if (
+                len(self.information) < len(terms)
+                or (number >= patience and worst > slow * previous)
+                or number % 15 == 14
+            ):
                 self.information, curvature = self._information(beta), None
             if curvature is None:
                 curvature = self.information + np.diag(penalty.ridge.astype(self.information.dtype))
