@@ -46,6 +46,7 @@ website:
           - 92_case_study.ipynb
           - 91_simulation_study.ipynb
           - 90_validation.ipynb
+          - 93_benchmarks.ipynb
           - 09_contributing.ipynb
       - section: How it works
         contents:
