@@ -67,7 +67,12 @@ class Encoding:
         "A new matrix, terms by rows, for the `rows` of `frame` at these positions."
         check_size(len(self.terms) * len(rows), "The matrix of covariates", "Use fewer rows, columns or levels.")
         if self.formula is not None:
-            return evaluate_formula(self.formula, frame, self.levels, self.state)[0].take(rows, axis=1)
+            values, terms, _ = evaluate_formula(self.formula, frame, self.levels, self.state)
+            if terms != self.terms:  # say, a model saved under another version of formulaic
+                raise DataError(
+                    f"The formula now gives the terms {listed(terms)}, but the fit had {listed(self.terms)}."
+                )
+            return values.take(rows, axis=1)
         out = np.empty((len(self.terms), len(rows)))
         numeric, places, place = _plain_numbers(frame), {}, 0
         for name, levels in self.levels.items():

@@ -48,7 +48,8 @@ def lifelines_estimate(problem: Problem, native: Estimate, penalizer: Array, l1_
     cox = lifelines.CoxPHFitter(penalizer=penalizer[positions] if penalizer.any() else 0.0, l1_ratio=l1_ratio)
     cox.fit(long, "time", "event", strata=["period"], fit_options={"precision": 1e-15, "r_precision": 0})
     beta, information = problem.spread_out(positions, cox.params_.to_numpy()), invert(cox.variance_matrix_.to_numpy())
-    return Estimate(beta, positions, information, float(cox.log_likelihood_), True, native.separated)
+    converged = bool(abs(beta - native.beta).max() < 0.01)  # lifelines can stop short with only a warning, and no flag
+    return Estimate(beta, positions, information, float(cox.log_likelihood_), converged, native.separated)
 
 # %% ../nbs/56_engines.ipynb #b9423238
 def link_of_family(models_kwargs: Mapping[str, Any], link: str) -> str:

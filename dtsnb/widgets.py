@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['STEP', 'eta_at', 'slider_steps', 'Fits', 'fit_all', 'Survey', 'kept_terms', 'penalty_table', 'read_keywords',
-           'PenaltyExplorer', 'short_edges', 'merge_table', 'RegroupExplorer']
+           'PenaltySettings', 'PenaltyExplorer', 'short_edges', 'merge_table', 'RegroupSettings', 'RegroupExplorer']
 
 # %% ../nbs/85_widgets.ipynb #dcd1bf14
 import copy
@@ -148,39 +148,17 @@ def read_keywords(covariates: Covariates, roles: dict[str, Any]) -> dict[str, An
     given = roles if covariates is None else {"covariates": covariates, **roles}
     return {name: literal(value) for name, value in given.items()}
 
-# %% ../nbs/85_widgets.ipynb #1d8e9f75
-class PenaltyExplorer(Explorer):
-    """A widget for choosing each cause's penalty, with scores on a held-out quarter of the subjects.
+# %% ../nbs/85_widgets.ipynb #a1b5cb7c
+class PenaltySettings(Explorer):
+    "The side of `PenaltyExplorer` that your code reads and sets."
 
-    `penalizers` and `l1_ratio` can be read and set. `fitter` is the model shown, and `code` the line that gives it.
-    """
-
-    def __init__(
-        self,
-        df: Any,  # The data
-        covariates: Covariates = None,  # As in `fit`
-        *,
-        penalizers: Any = None,  # Eta to start from, a number or a dict by event; by default the best
-        l1_ratio: float = 1.0,  # 1 for lasso, 0 for ridge
-        ties: str = "efron",  # Or "exact"
-        seed: int | None = 0,  # Of the choice of held-out subjects
-        title: str | None = None,  # Goes above the picture
-        progress: bool = True,  # Show a bar while it fits
-        **roles: Any,  # `formula` and the columns, as in `fit`
-    ) -> None:
-        self._keywords, self._ties = read_keywords(covariates, roles), ties
-        self._cohort = cohort = read_cohort(df, **self._keywords)
-        self._events, self._ratio = cohort.outcomes.events, read_amount(l1_ratio, "l1_ratio", 1)
-        self._steps, self._fold = slider_steps(cohort, ties), make_folds(cohort.outcomes, 4, True, seed)[0]
-        self._etas = self._read(eta_at(self._steps[0]) if penalizers is None else penalizers)
-        self._wants_best, self._fitted = penalizers is None, ("", TwoStagesFitter())
-        self._surveys: dict[float, Survey] = {}
-        super().__init__(title, progress)
-        self._dials = [
-            Dial(cause_name(event), self._steps[-1], self._steps[0], STEP, partial(self._slide, cause), colour(cause))
-            for cause, event in enumerate(self._events)
-        ]
-        self._open(self._dials, self._tools())
+    _cohort: Cohort
+    _events: tuple[Label, ...]
+    _keywords: dict[str, Any]
+    _ties: str
+    _etas: list[float]
+    _ratio: float
+    _fitted: tuple[str, TwoStagesFitter]  # the code, and the model that it gives
 
     @property
     def penalizers(self) -> dict[Label, float]:
@@ -224,6 +202,40 @@ class PenaltyExplorer(Explorer):
 
     def _read(self, penalizers: Any) -> list[float]:
         return [read_amount(eta, "penalizers") for eta in for_each_event(penalizers, self._events, "penalizers")]
+
+# %% ../nbs/85_widgets.ipynb #1d8e9f75
+class PenaltyExplorer(PenaltySettings):
+    """A widget for choosing each cause's penalty, with scores on a held-out quarter of the subjects.
+
+    `penalizers` and `l1_ratio` can be read and set. `fitter` is the model shown, and `code` the line that gives it.
+    """
+
+    def __init__(
+        self,
+        df: Any,  # The data
+        covariates: Covariates = None,  # As in `fit`
+        *,
+        penalizers: Any = None,  # Eta to start from, a number or a dict by event; by default the best
+        l1_ratio: float = 1.0,  # 1 for lasso, 0 for ridge
+        ties: str = "efron",  # Or "exact"
+        seed: int | None = 0,  # Of the choice of held-out subjects
+        title: str | None = None,  # Goes above the picture
+        progress: bool = True,  # Show a bar while it fits
+        **roles: Any,  # `formula` and the columns, as in `fit`
+    ) -> None:
+        self._keywords, self._ties = read_keywords(covariates, roles), ties
+        self._cohort = cohort = read_cohort(df, **self._keywords)
+        self._events, self._ratio = cohort.outcomes.events, read_amount(l1_ratio, "l1_ratio", 1)
+        self._steps, self._fold = slider_steps(cohort, ties), make_folds(cohort.outcomes, 4, True, seed)[0]
+        self._etas = self._read(eta_at(self._steps[0]) if penalizers is None else penalizers)
+        self._wants_best, self._fitted = penalizers is None, ("", TwoStagesFitter())
+        self._surveys: dict[float, Survey] = {}
+        super().__init__(title, progress)
+        self._dials = [
+            Dial(cause_name(event), self._steps[-1], self._steps[0], STEP, partial(self._slide, cause), colour(cause))
+            for cause, event in enumerate(self._events)
+        ]
+        self._open(self._dials, self._tools())
 
     def _slide(self, cause: int, log_eta: float) -> None:
         self.penalizers = self.penalizers | {self._events[cause]: eta_at(log_eta)}
@@ -299,40 +311,17 @@ def merge_table(events: Sequence[Label], before: Stage, after: Stage, min_events
     header = ["Cause", "Events", "Thin cells", "Fewest events in a period", "Largest change of β, in standard errors"]
     return tag("p", f"{before.counts.shape[1]:,} periods become {len(labels):,}: {shown}") + table(header, rows)
 
-# %% ../nbs/85_widgets.ipynb #3987f0a6
-class RegroupExplorer(Explorer):
-    """A widget for merging periods that have too few events, with the estimates before and after.
+# %% ../nbs/85_widgets.ipynb #d1d9762a
+class RegroupSettings(Explorer):
+    "The side of `RegroupExplorer` that your code reads and sets."
 
-    `min_events`, `tail` and `middle` can be read and set. `data` is the regrouped frame, and `code` the line for it.
-    """
-
-    def __init__(
-        self,
-        df: Any,  # The data, on numbered periods
-        covariates: Covariates = None,  # As in `fit`
-        *,
-        min_events: float | None = None,  # Of each cause in a period; by default 5, or all that a rarer cause has
-        tail: int | None = None,  # Merge this period and all later ones, whatever their counts
-        middle: bool = True,  # False merges only the tail, from the first thin period on
-        fitter: Fitter | None = None,  # By default TwoStagesFitter, or DataExpansionFitter for fractional weights
-        title: str | None = None,  # Goes above the picture
-        progress: bool = True,  # Show a bar while it opens
-        **roles: Any,  # `formula` and the columns, as in `fit`
-    ) -> None:
-        self._frame, self._keywords = as_frame(df).copy(), read_keywords(covariates, roles)
-        self._roles = {name: value for name, value in self._keywords.items() if name not in ("covariates", "formula")}
-        self._cohort = read_cohort(self._frame, **self._keywords)
-        outcomes = self._cohort.outcomes
-        if not isinstance(fitter, Fitter | None):
-            raise TypeError(f"`fitter` must be a fitter, such as dtsnb.TwoStagesFitter(), not {fitter!r}.")
-        self._fitter = copy.copy(fitter) or (DataExpansionFitter() if outcomes.fractional else TwoStagesFitter())
-        self._periods = range(outcomes.periods.start, outcomes.periods.start + outcomes.event_periods.count)
-        self._rarest = float(outcomes.risk.counts(len(outcomes.events)).sum(axis=1).min())
-        suggest_regrouping(self._frame, self._rarest, **self._roles)  # refuses periods that are merged already
-        self._settle(min(5, self._rarest) if min_events is None else min_events, tail, middle)
-        self._stages: dict[tuple[int, ...] | None, tuple[Stage, list[str], list[str]]] = {}
-        super().__init__(title, progress)
-        self._open(*self._controls())
+    _frame: pd.DataFrame
+    _roles: dict[str, Any]
+    _periods: range
+    _min_events: float
+    _tail: int | None
+    _middle: bool
+    _edges: tuple[int, ...]
 
     @property
     def min_events(self) -> float:
@@ -386,6 +375,41 @@ class RegroupExplorer(Explorer):
     def _change(self, min_events: Any, tail: Any, middle: Any) -> None:
         self._settle(min_events, tail, middle)
         self._refresh()
+
+# %% ../nbs/85_widgets.ipynb #3987f0a6
+class RegroupExplorer(RegroupSettings):
+    """A widget for merging periods that have too few events, with the estimates before and after.
+
+    `min_events`, `tail` and `middle` can be read and set. `data` is the regrouped frame, and `code` the line for it.
+    """
+
+    def __init__(
+        self,
+        df: Any,  # The data, on numbered periods
+        covariates: Covariates = None,  # As in `fit`
+        *,
+        min_events: float | None = None,  # Of each cause in a period; by default 5, or all that a rarer cause has
+        tail: int | None = None,  # Merge this period and all later ones, whatever their counts
+        middle: bool = True,  # False merges only the tail, from the first thin period on
+        fitter: Fitter | None = None,  # By default TwoStagesFitter, or DataExpansionFitter for fractional weights
+        title: str | None = None,  # Goes above the picture
+        progress: bool = True,  # Show a bar while it opens
+        **roles: Any,  # `formula` and the columns, as in `fit`
+    ) -> None:
+        self._frame, self._keywords = as_frame(df).copy(), read_keywords(covariates, roles)
+        self._roles = {name: value for name, value in self._keywords.items() if name not in ("covariates", "formula")}
+        self._cohort = read_cohort(self._frame, **self._keywords)
+        outcomes = self._cohort.outcomes
+        if not isinstance(fitter, Fitter | None):
+            raise TypeError(f"`fitter` must be a fitter, such as dtsnb.TwoStagesFitter(), not {fitter!r}.")
+        self._fitter = copy.copy(fitter) or (DataExpansionFitter() if outcomes.fractional else TwoStagesFitter())
+        self._periods = range(outcomes.periods.start, outcomes.periods.start + outcomes.event_periods.count)
+        self._rarest = float(outcomes.risk.counts(len(outcomes.events)).sum(axis=1).min())
+        suggest_regrouping(self._frame, self._rarest, **self._roles)  # refuses periods that are merged already
+        self._settle(min(5, self._rarest) if min_events is None else min_events, tail, middle)
+        self._stages: dict[tuple[int, ...] | None, tuple[Stage, list[str], list[str]]] = {}
+        super().__init__(title, progress)
+        self._open(*self._controls())
 
     def _controls(self) -> tuple[list[Dial], list[Any]]:
         first, last = self._periods[0], self._periods[-1]
