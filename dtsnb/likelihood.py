@@ -9,6 +9,7 @@ __all__ = ['Likelihood', 'Point', 'Cause', 'toy_problem', 'gram', 'group_sums', 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,10 @@ def gram(terms: Array, weight: Array) -> Array:
 def group_sums(risk: RiskSets, terms: Array, weight: Array) -> Array:
     "The sum of weight * z in each group, groups by terms."
     total, weight = np.zeros((len(terms), len(risk.sizes))), weight.astype(terms.dtype, copy=False)
+    if terms.size > 3000 * len(risk.sizes):  # large groups: a product for each needs no temporary array
+        return np.array(
+            [terms[:, low:high] @ weight[low:high] for low, high in pairwise(risk.edges.tolist())], dtype=float
+        )
     for rows, groups, edges in risk.blocks(_block_size(terms)) if len(terms) else ():
         total[:, groups] += np.add.reduceat(terms[:, rows] * weight[rows], edges[:-1], axis=1)
     return total.T
