@@ -20,8 +20,8 @@ from .model import Model
 # %% ../nbs/57_bands.ipynb #f76245cc
 def normal_quantile(level: float) -> float:
     "The z of a two-sided interval with coverage `level`."
-    if not 0 < level < 1:
-        raise ValueError(f"`level` is a coverage between 0 and 1, such as 0.95, not {level!r}.")
+    if not 0.5 <= level < 1:  # a lower one is nearly always a significance level, given by mistake
+        raise ValueError(f"`level` is a coverage between 0.5 and 1, such as 0.95, not {level!r}.")
     return float(ndtri((1 + level) / 2))
 
 

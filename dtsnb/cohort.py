@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Covariates', 'default_covariates', 'event_position', 'for_each_event', 'term_position', 'standardise', 'Cohort',
-           'terms_at', 'make_cohort', 'read_cohort']
+           'terms_at', 'warn_of_unnamed_subjects', 'make_cohort', 'read_cohort']
 
 # %% ../nbs/16_cohort.ipynb #3181b5ff
 import re
@@ -17,7 +17,7 @@ import pandas as pd
 
 from .columns import Array, Label, as_frame, kind_of, plain, read_numbers, refuse_shifted
 from .encoding import Encoding, learn_columns, learn_formula, terms_of
-from .errors import DataError, listed, nearest
+from .errors import DataError, DataWarning, listed, nearest, warn
 from .outcomes import Columns, Outcomes, counted_rows, read_outcomes
 
 # %% ../nbs/16_cohort.ipynb #5d9c9c6c
@@ -148,6 +148,29 @@ def terms_at(terms: Array, positions: Array) -> Array:
     "The rows of `terms` at `positions`, with no copy when that is all of them."
     return terms if np.array_equal(positions, np.arange(len(terms))) else terms[positions]
 
+# %% ../nbs/16_cohort.ipynb #57597a4a
+def _joins_intervals(values: pd.Series, outcomes: Outcomes) -> bool:
+    "Whether rows that share one of `values` follow each other, as a subject's intervals do."
+    if values.iloc[outcomes.row[outcomes.first == 0][:1000]].duplicated().any():  # settles most columns quickly
+        return False
+    subject = pd.factorize(values)[0][outcomes.row]
+    order = np.lexsort((outcomes.first, subject))
+    same = np.diff(subject[order]) == 0
+    earlier, later = order[:-1][same], order[1:][same]
+    gap = outcomes.first[later] - outcomes.last[earlier] - 1
+    return bool(same.any() and gap.min() >= 0 and np.median(gap) == 0 and not outcomes.outcome[earlier].any())
+
+
+def warn_of_unnamed_subjects(frame: pd.DataFrame, outcomes: Outcomes) -> None:
+    "Warn if rows look like subjects' intervals, and no column was named as the subject."
+    columns = outcomes.columns
+    if columns.entry_col is None or columns.pid_col is None or columns.pid_col in frame:
+        return
+    for name in frame.columns.tolist():
+        if name not in columns.names and _joins_intervals(frame[name], outcomes):
+            message = f"Rows that share a value of {name!r} follow each other in time, but each is taken as a subject."
+            return warn(DataWarning(f"{message} Name the subject's column as `pid_col`, or pass pid_col=None."))
+
 # %% ../nbs/16_cohort.ipynb #259ae1ed
 def make_cohort(frame: pd.DataFrame, outcomes: Outcomes, encoding: Encoding, chosen: Sequence[Array]) -> Cohort:
     "The cohort of `frame`, whose outcomes and encoding are known."
@@ -166,4 +189,6 @@ def read_cohort(table: Any, covariates: Covariates = None, *, formula: str | Non
     refuse_shifted(frame := as_frame(table))
     frame = counted_rows(frame, columns)
     outcomes = read_outcomes(frame, columns)
-    return make_cohort(frame, outcomes, *_choose_terms(frame, outcomes, covariates, formula))
+    cohort = make_cohort(frame, outcomes, *_choose_terms(frame, outcomes, covariates, formula))
+    warn_of_unnamed_subjects(frame, outcomes)
+    return cohort

@@ -86,7 +86,8 @@ def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     "The column `name`, or an error that offers the nearest one."
     if name not in frame.columns:
         names = frame.columns.tolist()
-        raise DataError(f"Column {name!r} is missing. {nearest(name, names)}{_misread_hint(names)}")
+        hint = " Pass a formula as formula=..." if re.search(r"\w\s*[+*~]\s*\w", str(name)) else _misread_hint(names)
+        raise DataError(f"Column {name!r} is missing. {nearest(name, names)}{hint}")
     return frame[name]
 
 # %% ../nbs/11_columns.ipynb #0743bf0c

@@ -21,6 +21,14 @@ from .style import GREY, colour, event_name, legend, line, marker, panels, text,
 TITLES = {"hazard": "Hazard", "prob": "Event probability", "cif": "Cumulative incidence", "survival": "Survival"}
 
 
+def _finish_steps(ax: Any, x: Array, values: list[Array], tint: Any, linestyle: Any) -> None:
+    "Give the last step of `values[0]` a width, and shade the band between the other two, if they are there."
+    x, (curve, *band) = np.append(x, x[-1] + 0.8), [np.append(each, each[-1]) for each in values]
+    ax.hlines(curve[-1], x[-2], x[-1], color=tint, linestyle=linestyle)
+    if band:
+        ax.fill_between(x, *band, step="post", color=tint, alpha=0.15, lw=0)
+
+
 def _draw_curves(ax: Any, curves: Mapping[str, Any], kind: str, cause: int | None, shared: bool = False) -> None:
     "One cause's curves (or survival) for every subject. On `shared` axes, colour tells causes apart instead."
     x, subjects = time_axis(ax, list(curves["times"])), curves["subjects"][:200]
@@ -31,11 +39,20 @@ def _draw_curves(ax: Any, curves: Mapping[str, Any], kind: str, cause: int | Non
         if shared:
             name = event_name(curves["events"][cause])
             label = f"{name}, {label}" if few and len(subjects) > 1 else name if place == 0 else None
-        style = {"linestyle": line(place)} if few else {"alpha": 0.15, "linewidth": 0.8}
-        ax.plot(x, curves[kind][own], color=tint, label=label, drawstyle="steps-post" if steps else "default", **style)
-        if few and curves.get(f"{kind}_lower") is not None:
-            ax.fill_between(
-                x, curves[f"{kind}_lower"][own], curves[f"{kind}_upper"][own], step="post", color=tint, alpha=0.15, lw=0
+        style: dict[str, Any] = {"linestyle": line(place)} if few else {"alpha": 0.15, "linewidth": 0.8}
+        style |= {"drawstyle": "steps-post" if steps else "default", "marker": "o" if len(x) == 1 else None}
+        ax.plot(x, curves[kind][own], color=tint, label=label, **style)
+        if few and steps:
+            _finish_steps(
+                ax,
+                x,
+                [
+                    curves[name][own]
+                    for name in (kind, f"{kind}_lower", f"{kind}_upper")
+                    if curves.get(name) is not None
+                ],
+                tint,
+                line(place),
             )
     ax.set_ylabel(TITLES[kind])
     if cause is not None and not shared:

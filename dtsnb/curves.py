@@ -14,7 +14,7 @@ import pandas as pd
 
 from .bands import curve_variances, probability_interval
 from .columns import Array, as_frame, column
-from .errors import DataError, HazardSumWarning, check_size, listed, warn
+from .errors import DataError, DtsnbWarning, HazardSumWarning, check_size, listed, warn
 from .links import cap_hazards, linear_predictors, link_hazards
 from .model import Model
 from .outcomes import check_intervals, read_spans, read_subjects
@@ -159,6 +159,8 @@ def predict_curves(model: Model, df: Any, times: Any = None, given: Any = None, 
     )
     if level is not None and np.isnan(model.beta_se[model.beta != 0]).any():
         raise DataError("This model has too many non-zero terms for standard errors, so it has no bands.")
+    if level is not None and model.penalised:
+        warn(DtsnbWarning("A penalised model's bands ignore selection and shrinkage, so they cover less than `level`."))
     terms = model.encoding.encode(frame, paths.order)
     terms -= model.center[:, None]
     predictors, size = linear_predictors(model.beta, terms), max(1, 2**16 // model.alpha.size)

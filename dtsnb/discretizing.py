@@ -6,6 +6,7 @@
 __all__ = ['discretize']
 
 # %% ../nbs/18_discretizing.ipynb #4d6054b5
+import re
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from .columns import Array, kind_of, read_numbers, reject, reject_missing
 from .errors import DataError
 
 # %% ../nbs/18_discretizing.ipynb #a7b791d4
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+def _months_in(width: Any) -> int:
+    "The months in a width such as 'quarter' or '6 months'; 0 for any other kind of width."
+    found = re.fullmatch(r"(\d*)\s*(month|quarter|year)s?", str(width).strip().lower())
+    return int(found[1] or 1) * {"month": 1, "quarter": 3, "year": 12}[found[2]] if found else 0
 
 
 def _calendar_months(start: pd.Series, end: pd.Series) -> Array:
@@ -25,9 +29,30 @@ def _calendar_months(start: pd.Series, end: pd.Series) -> Array:
     later_in_day = end - end.dt.normalize() > start - start.dt.normalize()
     return np.asarray(months + ((end.dt.day > due_day) | ((end.dt.day == due_day) & later_in_day)), dtype=float)
 
+# %% ../nbs/18_discretizing.ipynb #8b383907
+def _paired(times: Any, end: Any) -> tuple[pd.Series, pd.Series]:
+    "Both ends as Series on one index."
+    if isinstance(end, int | float | np.number) and not isinstance(end, np.timedelta64):
+        raise DataError(f"The second argument is `end`, a column of ending times. Did you mean width={end}?")
+    columns = [each for each in (times, end) if np.ndim(each)]
+    if len({len(each) for each in columns}) > 1:
+        raise DataError(
+            f"`times` has {len(times):,} values and `end` has {len(end):,}; they must be of the same length."
+        )
+    indexes = [each.index for each in columns if isinstance(each, pd.Series)]
+    index = indexes[0] if indexes else pd.RangeIndex(len(columns[0]) if columns else 1)
+    if len(indexes) == 2 and not index.equals(end.index):
+        if not (index.is_unique and index.isin(end.index).all()):
+            raise DataError("`times` and `end` have different indexes. To pair them by position, pass end.to_numpy().")
+        end = end.reindex(index)
+    start, end = (
+        pd.Series(np.asarray(each) if np.ndim(each) and not isinstance(each, pd.Series) else each, index)
+        for each in (times, end)
+    )
+    return start, end
 
-def _as_times(values: Any, name: str) -> pd.Series:
-    values = values if isinstance(values, pd.Series) else pd.Series(np.asarray(values))
+
+def _as_times(values: pd.Series, name: str) -> pd.Series:
     values = values.rename(name if values.name is None else values.name)
     reject_missing(values, values.isna().to_numpy())
     if kind_of(values) == "text":
@@ -41,10 +66,16 @@ def _as_times(values: Any, name: str) -> pd.Series:
 
 # %% ../nbs/18_discretizing.ipynb #a094f0fd
 def _read_length(width: Any) -> pd.Timedelta:
+    refusal = DataError(
+        f"Cannot use width={width!r}. Give a length such as '7D', '12h' or '30min'. Between two dates you may also "
+        "give 'month', '6 months', 'quarter' or 'year'."
+    )
+    if re.fullmatch(r"[\d.\s]*m", str(width).strip()):  # pandas would read minutes where months may be meant
+        raise refusal
     try:
         length = pd.Timedelta({None: "1D", "day": "1D", "week": "7D"}.get(width, width))
     except ValueError as error:
-        raise DataError(f"Cannot use width={width!r}. Give a length such as '7D', or two dates for months.") from error
+        raise refusal from error
     if not length >= pd.Timedelta("1us"):  # a bare number would be taken as nanoseconds
         raise DataError("For dates and timedeltas, `width` is a positive length with a unit, such as '7D' or '12h'.")
     return length
@@ -52,12 +83,10 @@ def _read_length(width: Any) -> pd.Timedelta:
 
 def _between_dates(start: pd.Series, end: pd.Series, width: Any) -> Array:
     "The widths from `start` to `end`."
-    if width in _MONTHS or not _read_length(width) % pd.Timedelta("1D"):
+    if (months := _months_in(width)) or not _read_length(width) % pd.Timedelta("1D"):
         end = end if start.dt.tz is None else end.dt.tz_convert(start.dt.tz)
         start, end = start.dt.tz_localize(None), end.dt.tz_localize(None)
-    return np.asarray(
-        _calendar_months(start, end) / _MONTHS[width] if width in _MONTHS else (end - start) / _read_length(width)
-    )
+    return np.asarray(_calendar_months(start, end) / months if months else (end - start) / _read_length(width))
 
 # %% ../nbs/18_discretizing.ipynb #bbe61c9f
 def _between_numbers(start: Array, end: Array, width: Any) -> Array:
@@ -72,19 +101,19 @@ def _between_numbers(start: Array, end: Array, width: Any) -> Array:
 
 def discretize(
     times: Any,  # Numbers or timedeltas; with `end`, the starting times or dates
-    end: Any = None,  # The ending times or dates
+    end: Any = None,  # The ending times or dates, or one date for all
     *,
-    width: Any = None,  # A number (1); for dates a length ("1D", the default), "week", "month", "quarter" or "year"
+    width: Any = None,  # A number (1); for dates "1D" (the default), "12h", "week", "month", "6 months", "year"
 ) -> pd.Series:
     "The period, counted from 1, in which each time falls."
-    start = _as_times(times, "times")
+    starts, ends = _paired(times, end)
+    start = _as_times(starts, "times")
     if end is None and start.dtype.kind == "M":
         raise DataError("Dates need both ends: discretize(start, end).")
-    start, end = (start - start, start) if end is None else (start, _as_times(end, "end"))
-    kinds = [(each.dtype.kind, getattr(each.dtype, "tz", None) is None, len(each)) for each in (start, end)]
+    start, end = (start - start, start) if end is None else (start, _as_times(ends, "end"))
+    kinds = [(each.dtype.kind, getattr(each.dtype, "tz", None) is None) for each in (start, end)]
     if kinds[0] != kinds[1]:
-        raise DataError("`times` and `end` must be of the same length and kind, and both or neither have a time zone.")
-    end = end.set_axis(start.index)
+        raise DataError("`times` and `end` must be of the same kind, and both or neither have a time zone.")
     if (negative := (end < start).to_numpy()).any():
         reject(end, negative, "a negative length of time", "Correct or drop those rows.")
     if start.dtype.kind == "f":

@@ -57,7 +57,7 @@ class DtsnbWarning(UserWarning):
 
 
 class DataWarning(DtsnbWarning):
-    "The data were used, but look mistyped."
+    "The data were used, but look mistyped, or are too few for what was asked."
 
 
 class EmptyPeriodWarning(DtsnbWarning):

@@ -42,14 +42,16 @@ class Fitter(PaperResults, ABC):
         self,
         df: Any,  # A pandas, Polars or Arrow table; it is never changed
         covariates: Covariates = None,  # Column names, or a dict of them by event; by default all other columns
-        event_type_col: Label = "J",  # How each row ended
-        duration_col: Label = "X",  # Each row's last period
+        event_type_col: Label = "J",  # How each row ended: numbers, strings or booleans
+        duration_col: Label = "X",  # Each row's last period: whole numbers from any origin, or an ordered categorical
         pid_col: Label | None = "pid",  # The subject; needed only if one has several rows
         *,
         formula: str | None = None,  # In place of `covariates`, such as "bs(age, df=4) + ui * tenure"
-        entry_col: Label | None = None,  # A row then covers the periods entry < t <= duration
-        weights_col: Label | None = None,  # Repeat counts, or sampling weights if any is fractional
-        cluster_col: Label | None = None,  # Gives cluster-robust standard errors
+        entry_col: Label
+        | None = None,  # For late entry and changing covariates; a row then covers the periods entry < t <= duration
+        weights_col: Label
+        | None = None,  # Counts of repeated rows or, if any is fractional, sampling weights, which bring sandwich errors. For sampling weights that are all whole, pass the subject's column as `cluster_col` too
+        cluster_col: Label | None = None,  # Groups of dependent subjects; gives cluster-robust standard errors
         censored: Label | None = 0,  # The event label that means no event; None if there is none
         **options: Any,  # The paper's `fit_beta_kwargs`, or `models_kwargs` and `model_fit_kwargs`
     ) -> Self:
@@ -65,7 +67,7 @@ class Fitter(PaperResults, ABC):
         check_keywords(options, [*list(signature(self._estimate).parameters)[2:], *roles, "covariates", "formula"])
         cohort = read_cohort(df, covariates, formula=formula, **roles)
         self._model = self._fitted_copy(cohort, **options).model_
-        warn_about(self._model)
+        warn_about(self._model, cohort.outcomes)
         return self
 
     @abstractmethod
@@ -84,7 +86,7 @@ class TwoStagesFitter(Fitter):
 
     def __init__(
         self,
-        ties: str = "efron",  # "efron" approximates the conditional likelihood; "exact" computes it
+        ties: str = "efron",  # "exact" computes the conditional likelihood. "efron", the paper's choice, approximates it, and shrinks beta when many leave in one period
         penalizer: Any = 0.0,  # Eta: a number, a vector or Series by covariate, or a dict of either by event
         l1_ratio: Any = 0.0,  # 0 for ridge, 1 for lasso, between for elastic net; or a dict by event
         engine: str = "native",  # "lifelines" runs CoxPHFitter on the expanded table

@@ -43,7 +43,7 @@ def _names_in(node: ast.AST) -> dict[str, bool]:
     else:
         raise DataError(
             f"A formula may not use {ast.unparse(node) or '@'!r}. Compute it as a column first, or use arithmetic and "
-            f"{', '.join(sorted(FUNCTIONS))}."
+            f"{', '.join(sorted(FUNCTIONS))}. To choose a baseline, write C(stage, contr.treatment(base=3))."
         )
     names: dict[str, bool] = {}
     for child in children:
@@ -55,17 +55,32 @@ def _names_in(node: ast.AST) -> dict[str, bool]:
     return names
 
 # %% ../nbs/12_formulas.ipynb #be8f0a0f
+def _refuse_lost_powers(tree: Any) -> None:
+    "In a formula `age**2` and `age*age` mean age interacting with itself, which is plain `age`."
+    waiting = [tree]
+    while waiting:
+        node = waiting.pop()
+        waiting += (branches := [each for each in node.args if hasattr(each, "args")])
+        symbol, names = node.operator.symbol, [] if branches else list(map(str, node.args))
+        if names and (symbol in ("**", "^") or (symbol in ("*", ":") and names[0] == names[1])):
+            raise DataError(
+                f"In a formula, {symbol.join(names)} is just {names[0]}. For a power, write I({names[0]}**2)."
+            )
+
+
 def _parse(formula: str) -> Any:
     import formulaic
 
     if not isinstance(formula, str) or re.search(r"(^|[\s~+(])\.($|[\s+\-*:)])", formula):
         raise DataError(f"A formula is text that names its columns, such as 'age + ui', not {formula!r}.")
+    text = f"{formula.strip().removeprefix('~')} + 1"
     try:
-        parsed = formulaic.Formula(f"{formula.strip().removeprefix('~')} + 1")
+        parsed = formulaic.Formula(text)
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         raise DataError(f"Cannot read the formula {formula!r}: {str(error).splitlines()[0]}") from error
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise DataError(f"Give only the right-hand side of a formula, such as 'age + ui', not {formula!r}.")
+    _refuse_lost_powers(formulaic.parser.DefaultFormulaParser().get_ast(text))
     return parsed
 
 

@@ -41,6 +41,7 @@ class Columns:
     - `pid_col`: the subject. Needed only when a subject has several rows.
     - `entry_col`: the period before the row's first, for late entry and time-dependent covariates.
     - `weights_col`: whole numbers count as repeated rows; fractions are sampling weights, and bring sandwich errors.
+      For sampling weights that are all whole, also pass the subject's column as `cluster_col`.
     - `cluster_col`: groups of dependent subjects; brings cluster-robust errors.
     - `censored`: the event label that means no event; None if nobody is censored.
     """
@@ -111,6 +112,9 @@ def read_periods(values: pd.Series) -> tuple[Array, tuple[Label, ...] | None]:
         reject(values, values.notna().to_numpy(), "dates, timedeltas or booleans", remedy)
     if kind == "category" and kind_of(values.astype(object)) != "number":
         reject(values, values.notna().to_numpy(), "categories with no order", "Make it an ordered categorical.")
+    if kind == "text" and (merged := values.astype(str).str.fullmatch(r"-?\d+(\+|-\d+)").to_numpy(dtype=bool)).any():
+        remedy = "A CSV file forgets their order. Regroup after reading it, or make the column an ordered categorical."
+        reject(values, merged, "merged periods as text", remedy)
     numbers = read_numbers(values)
     if max(numbers.max(), -numbers.min()) > 2**53:
         reject(values, abs(numbers) > 2**53, "values too large to be periods", remedy)

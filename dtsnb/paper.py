@@ -68,7 +68,7 @@ class PaperPredictions(Results):
         return wide_table(self, df, _BASICS[1:])
 
     def predict_overall_survival(self, df: Any, t: Any = None, return_hazards: bool = False) -> pd.DataFrame:
-        "Survival in every period up to `t`."
+        "Survival in every period up to `t`, and with `return_hazards` every hazard too."
         return wide_table(self, df, [self._survival_through(t), *(_BASICS[1:] if return_hazards else [])])
 
     def predict_prob_event_j_at_t(self, df: Any, event: Any, t: Any) -> pd.DataFrame:

@@ -121,7 +121,11 @@ def events_integrated_auc(
 
 
 def global_auc(pred_df: Any, event_type_col: Label = "J", duration_col: Label = "X", **roles: Any) -> float:
-    "The AUC, averaged over periods and causes by their events."
+    """The AUC, averaged over periods and causes by their events.
+
+    Here and in the paper's other scores, `pred_df` is a table from `predict_prob_events`, with its outcomes in
+    `event_type_col` and `duration_col`. `roles` may give `censored` and `weights_col`, as in `TwoStagesFitter.fit`.
+    """
     return (table := _Table(pred_df, event_type_col, duration_col, roles)).integrated("auc", table.events)[1]
 
 # %% ../nbs/67_paper_scores.ipynb #05cf74ac

@@ -32,6 +32,9 @@ class Recipe:
     adaptive: bool = False
     penalty_factor: Any = 1.0  # multiplies eta, by covariate or event
 
+    def _factors(self, cohort: Cohort) -> Array:
+        return read_penalizer(cohort, self.penalty_factor, "penalty_factor", unnamed=1.0)
+
     @one_blas_thread()
     def paths(self, cohort: Cohort, lenient: bool = False) -> list[CausePath]:
         "A path for each cause, at its start."
@@ -39,25 +42,26 @@ class Recipe:
             problems_of(cohort, one_of(self.ties, "ties", "efron", "exact"), lenient),
             penalty_scale(cohort),
         )
-        factors, ratios = (
-            read_penalizer(cohort, self.penalty_factor, "penalty_factor"),
-            read_l1_ratio(cohort, self.l1_ratio),
-        )
+        factors, ratios = self._factors(cohort), read_l1_ratio(cohort, self.l1_ratio)
         return [
             CausePath(problem, scale, factor * adaptive_factor(problem, scale) if self.adaptive else factor, ratio)
             for problem, factor, ratio in zip(problems, factors, ratios)
         ]
 
-    def fitter(self, events: Sequence[Label], etas: Iterable[float]) -> TwoStagesFitter:
-        "An unfitted fitter with one of `etas` for each of `events`."
-        factors = for_each_event(self.penalty_factor, events, "penalty_factor")
-        factors = [each if np.ndim(each) == 0 or isinstance(each, pd.Series) else np.asarray(each) for each in factors]
-        penalizer = {event: float(eta) * factor for event, eta, factor in zip(events, etas, factors)}
-        return TwoStagesFitter(self.ties, penalizer, self.l1_ratio, adaptive=self.adaptive)
+    def fit(self, cohort: Cohort, etas: Iterable[float]) -> TwoStagesFitter:
+        "The model of `cohort` with one of `etas` for each event."
+        penalizer = {}
+        for event, eta, factor, chosen in zip(cohort.outcomes.events, etas, self._factors(cohort), cohort.chosen):
+            by_term = pd.Series(eta * factor, cohort.encoding.terms).iloc[chosen]
+            penalizer[event] = float(eta) if (factor[chosen] == 1).all() else by_term
+        fitter = TwoStagesFitter(self.ties, penalizer, self.l1_ratio, adaptive=self.adaptive)
+        return fitter._fitted_copy(cohort, lenient=True)
 
 # %% ../nbs/70_paths.ipynb #96c62ef6
 def read_grid(penalizers: Any) -> Array:
     "The distinct `penalizers`, in the order given."
+    if np.asarray(penalizers).dtype.kind == "U":
+        raise DataError(f"`penalizers` are numbers, not {penalizers!r}. Pass `covariates` by name.")
     grid: Array = pd.unique(np.atleast_1d(np.asarray(penalizers, dtype=float)).ravel())
     if not len(grid) or not (np.isfinite(grid) & (grid >= 0)).all():
         raise DataError(
@@ -140,7 +144,7 @@ def penalty_path(
     *,
     ties: str = "efron",  # Or "exact"
     adaptive: bool = False,  # The adaptive lasso
-    penalty_factor: Any = 1.0,  # Multiplies eta, by covariate or event; 0 leaves a covariate unpenalised
+    penalty_factor: Any = 1.0,  # Multiplies eta; pd.Series({"age": 0}) frees age. Also a vector, or a dict by event
     n_penalizers: int = 30,  # The length of the default grid
     n_jobs: int | None = -1,  # Causes fitted at once; -1 for as many as there are cores
     progress: Progress = True,  # Show a bar if it takes long

@@ -16,7 +16,7 @@ import pandas as pd
 
 from .cohort import Cohort, for_each_event, term_position, terms_at
 from .columns import Array, plain
-from .errors import DataError
+from .errors import DataError, listed
 from .estimation import Estimate, Problem, fit_plain
 from .proximal import MAX_WORKING, PenalisedSolver, Penalty
 
@@ -44,8 +44,8 @@ def penalty_scale(cohort: Cohort) -> PenaltyScale:
     return PenaltyScale(float(total), np.where(deviation > 1e-12, deviation, 0))
 
 # %% ../nbs/55_penalties.ipynb #7b31b42f
-def _by_term(cohort: Cohort, chosen: Array, given: Any) -> Array:
-    "One cause's penalty for each of its `chosen` terms."
+def _by_term(cohort: Cohort, chosen: Array, given: Any, unnamed: float | None) -> Array:
+    "One cause's penalty for each of its `chosen` terms; `unnamed` for those that a Series leaves out."
     encoding, values = cohort.encoding, np.asarray(given, dtype=float)
     if values.ndim == 0:
         return np.full(len(chosen), values)
@@ -56,20 +56,28 @@ def _by_term(cohort: Cohort, chosen: Array, given: Any) -> Array:
         named = dict(zip(map(plain, given.index), values))
         for name in named.keys() - sources:
             term_position(encoding.terms, name)
-        values = np.array([named.get(term, named.get(name, np.nan)) for term, name in zip(terms, covariates)])
+        found = [named.get(term, named.get(name, unnamed)) for term, name in zip(terms, covariates)]
+        if left_out := [term for term, value in zip(terms, found) if value is None]:
+            raise DataError(f"The penalty has no entry for {listed(left_out)}. Give one for every covariate.")
+        values = np.array(found)
     codes, distinct = pd.factorize(pd.Index(covariates, dtype=object))
     if values.shape not in [(len(terms),), (len(distinct),)]:
         raise DataError(f"A penalty has {values.size} entries, for {len(distinct)} covariates and {len(terms)} terms.")
     return values if len(values) == len(terms) else values[codes]
 
 
-def read_penalizer(cohort: Cohort, penalizer: Any, name: str = "penalizer") -> Array:
+def read_penalizer(cohort: Cohort, penalizer: Any, name: str = "penalizer", unnamed: float | None = None) -> Array:
     "The penalty of each cause and term."
-    table = np.zeros((len(cohort.chosen), len(cohort.terms)))
+    table, keys = (
+        np.zeros((len(cohort.chosen), len(cohort.terms))),
+        set(penalizer if isinstance(penalizer, Mapping) else ()),
+    )
+    if keys & set(cohort.encoding.sources) - set(cohort.outcomes.events):
+        raise DataError(f"A dict for `{name}` goes by event. To name covariates, use a pandas Series.")
     for row, chosen, given in zip(table, cohort.chosen, for_each_event(penalizer, cohort.outcomes.events, name)):
         if isinstance(given, Mapping | str):
             raise DataError(f"`{name}` takes numbers, not {given!r}. To name covariates, use a pandas Series.")
-        row[chosen] = _by_term(cohort, chosen, given)
+        row[chosen] = _by_term(cohort, chosen, given, unnamed)
     if not (np.isfinite(table) & (table >= 0)).all():
         raise DataError(f"`{name}` needs a finite number, 0 or more, for every covariate. It is eta, not log eta.")
     return table
@@ -77,10 +85,12 @@ def read_penalizer(cohort: Cohort, penalizer: Any, name: str = "penalizer") -> A
 
 def read_l1_ratio(cohort: Cohort, l1_ratio: Any) -> list[float]:
     "The lasso's share of each cause's penalty."
-    ratios = [float(each) for each in for_each_event(l1_ratio, cohort.outcomes.events, "l1_ratio")]
+    ratios = for_each_event(l1_ratio, cohort.outcomes.events, "l1_ratio")
+    if any(np.ndim(each) or isinstance(each, str) for each in ratios):
+        raise DataError(f"`l1_ratio` is a number, not {l1_ratio!r}. Pass `covariates` and `penalizers` by name.")
     if not all(0 <= each <= 1 for each in ratios):
         raise DataError(f"`l1_ratio` must lie between 0 (ridge) and 1 (lasso), not {l1_ratio!r}.")
-    return ratios
+    return list(map(float, ratios))
 
 # %% ../nbs/55_penalties.ipynb #b48f142f
 class CausePath:

@@ -87,6 +87,10 @@ PENALISED_NOTE = "penalised: standard errors ignore selection and shrinkage"
 
 def summarise(model: Model, level: float, alpha: bool) -> pd.DataFrame:
     "The table of `Results.summary`."
+    if alpha not in (True, False):
+        raise ValueError(
+            f"`alpha` asks for the table of the alphas, and is not {alpha!r}. For intervals, use level=0.95."
+        )
     estimate, error = (model.user_alpha, model.alpha_se) if alpha else (model.beta, model.beta_se)
     index = pd.MultiIndex.from_product([model.index("event"), model.index("time" if alpha else "term")])
     table = pd.DataFrame({"estimate": estimate.ravel(), "se": error.ravel()}, index)
@@ -112,6 +116,7 @@ def describe(model: Model) -> str:
     labels = model.periods.labels
     parts = [f"{model.n_subjects:,} subjects", f"periods {labels[0]} to {labels[-1]}", f"events by cause ({events})"]
     notes = {
+        "weights read as counts of repeated rows": model.columns.weights_col is not None and not model.robust,
         "robust standard errors": model.robust,
         PENALISED_NOTE: model.penalised,
         "NOT CONVERGED": not model.converged.all(),
@@ -160,7 +165,7 @@ class Results(Estimates):
         self,
         df: Any,  # The covariates; several rows under one pid are a path, if the fit had `entry_col`
         times: Any = None,  # The periods to keep; all by default
-        given: Any = None,  # A period already come through without an event, or the name of a column of them
+        given: Any = None,  # A period come through without an event, or a column of them; hazards up to it are 0
         level: float | None = None,  # Add pointwise bands with this coverage
     ) -> Curves:
         "Hazards, event probabilities, cumulative incidence and survival."

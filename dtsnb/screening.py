@@ -156,7 +156,7 @@ class SISTwoStagesFitter(Runs):
         self.chosen_covariates = list(dict.fromkeys(name for each in lists for name in each))
         if fit_final_model:
             self.final_model = self._fitter._fitted_copy(_survivors(cohort, lists))
-            warn_about(self.final_model.model_)
+            warn_about(self.final_model.model_, cohort.outcomes)
         return self
 
 

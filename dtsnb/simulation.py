@@ -104,12 +104,12 @@ class EventTimesSampler:
 
     def sample_event_times(
         self,
-        observations_df: Any,
-        hazard_coefs: Coefficients,
-        covariates: Sequence[Label] | None = None,
-        seed: int | None = None,
+        observations_df: Any,  # The subjects and their covariates
+        hazard_coefs: Coefficients,  # {"alpha": {event: a function of the period, or a value for each}, "beta": {event: a value for each covariate}}
+        covariates: Sequence[Label] | None = None,  # By default all columns but pid, J, T, C and X
+        seed: int | None = None,  # By default the sampler's own stream goes on
     ) -> pd.DataFrame:
-        "Add the event `J` and its time `T`. `covariates` defaults to all columns but pid, J, T, C and X."
+        "A copy with the event `J` and its time `T`."
         frame, events = as_frame(observations_df), range(1, self.j_event_types + 1)
         cause, time = self._draw(frame, hazard_coefs, covariates, events, self._stream(seed, 1))
         return frame.assign(J=cause, T=time)
@@ -130,7 +130,7 @@ class EventTimesSampler:
         seed: int | None = None,
         covariates: Sequence[Label] | None = None,
     ) -> pd.DataFrame:
-        "Add a time `C` of loss to follow-up whose hazard depends on the covariates. Its coefficients have the key 0."
+        "Add a time `C` of loss to follow-up, drawn as in `sample_event_times` with 0 as the only event."
         frame = as_frame(observations_df)
         return frame.assign(C=self._draw(frame, censoring_hazard_coefs, covariates, [0], self._stream(seed, 3))[1])
 

@@ -24,6 +24,7 @@ from .outcomes import counted_rows, read_outcomes
 from .paper import without_pydts_options
 from .parallel import Progress, Runs, run_tasks
 from .paths import Recipe, default_grid, read_grid, warn_of_stalls
+from .penalties import read_l1_ratio
 from .trials import Trial, fold_trial, full_grid, make_trial, score_trials
 
 # %% ../nbs/73_tuning.ipynb #1d46bea2
@@ -87,7 +88,7 @@ class Search(Runs):
         select_event: Any = None,  # Select by this event's score, not the overall one
         search: str = "grid",  # Or "by_cause", for many causes
         adaptive: bool = False,  # The adaptive lasso
-        penalty_factor: Any = 1.0,  # Multiplies eta, by covariate or event; 0 leaves a covariate unpenalised
+        penalty_factor: Any = 1.0,  # Multiplies eta; pd.Series({"age": 0}) frees age. Also a vector, or a dict by event
         n_jobs: int | None = -1,  # Tasks run at once; -1 for as many as there are cores
         progress: Progress = True,  # Show a bar if it takes long
     ) -> None:
@@ -106,6 +107,7 @@ class Search(Runs):
             replace(self._recipe, l1_ratio=l1_ratio),
             cohort.outcomes.events,
         )
+        read_l1_ratio(cohort, l1_ratio)
         self._scores = list(dict.fromkeys([self.select, *score_names(metrics)]))
         self._column = -1 if self.select_event is None else event_position(self._events, self.select_event)
         if "cif_brier" in self._scores and cohort.outcomes.columns.entry_col is not None:
@@ -135,9 +137,7 @@ class Search(Runs):
         return index, found
 
     def _refit(self, cohort: Cohort) -> None:
-        self.best_fitter_ = self._recipe.fitter(self._events, list(self.best_penalizers_.values()))._fitted_copy(
-            cohort, True
-        )
+        self.best_fitter_ = self._recipe.fit(cohort, self.best_penalizers_.values())
 
     def get_mixed_two_stages_fitter(self, penalizers_combination: Any) -> TwoStagesFitter:
         "The model with this penalty for each event (a sequence or a dict), fitted to the training data."
@@ -151,7 +151,7 @@ class Search(Runs):
         )
         if len(etas) != len(self._events):
             raise DataError(f"Give {len(self._events)} penalties, one for each event, not {len(etas)}.")
-        return self._recipe.fitter(self._events, etas)._fitted_copy(self._cohort, lenient=True)
+        return self._recipe.fit(self._cohort, etas)
 
 # %% ../nbs/73_tuning.ipynb #f0b6ddc0
 PAPER_METRICS = ("IBS", "GBS", "IAUC", "GAUC")
@@ -253,7 +253,7 @@ class PenaltyGridSearchCV(Search):
         metrics: Iterable[str] = PAPER_METRICS,  # The scores to compute, besides the one selected by
         **roles: Any,  # `covariates`, `formula` and the columns, as in `fit`
     ) -> pd.DataFrame:
-        "Score the combinations. Returns the selected score's `Mean` and `SE` over folds, indexed by the penalties."
+        "Score the combinations. Returns the selected score's `Mean` over folds, and its standard deviation as `SE`."
         running = self._pop_running(roles)
         cohort = read_cohort(full_df, **_keywords(roles))
         self._prepare(cohort, l1_ratio, penalizers, metrics)

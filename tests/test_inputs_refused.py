@@ -198,7 +198,7 @@ def test_a_misspelt_keyword_is_corrected(small_study):
         ({"times": [2.5]}, "2.5 is not a period"),
         ({"given": 9}, "after the model's last period"),
         ({"given": "entry"}, "'entry' is missing"),
-        ({"level": 95}, "between 0 and 1"),
+        ({"level": 95}, "between 0.5 and 1"),
     ],
 )
 def test_bad_prediction_options(small_study, options, message):

@@ -13,7 +13,9 @@ from literal import assert_close, split_rows
 import dtsnb
 from dtsnb import ModelFileError, TwoStagesFitter
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::dtsnb.EmptyPeriodWarning", "ignore::dtsnb.SeparationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore::dtsnb.EmptyPeriodWarning", "ignore::dtsnb.SeparationWarning", "ignore:A penalised model's bands"
+)
 KEPT = Path(__file__).with_name("saved")
 
 # Each gives a table, and the keywords that fit it.
