@@ -78,17 +78,17 @@ def _validate_fold(fitter: Fitter, cohort: Cohort, fold: Fold) -> tuple[Fitter, 
 class TwoStagesCV(Runs):
     """K-fold cross-validation of one model.
 
+    - `fitter`: any fitter, which is left unchanged; by default TwoStagesFitter(**options).
+    - `n_jobs`: folds fitted at once; -1 for as many as there are cores.
+    - `progress`: show a bar if it takes long.
+    - `options`: such as `ties`, `penalizer` and `l1_ratio`.
+
     Afterwards, by fold: `models`, `scores` (each a `Scores`), and the paper's `global_auc`, `global_bs`,
     `integrated_auc` and `integrated_bs`. `results` is the table that `cross_validate` returned.
     """
 
     def __init__(
-        self,
-        fitter: Fitter | None = None,  # Any fitter, which is left unchanged; by default TwoStagesFitter(**options)
-        *,
-        n_jobs: int | None = -1,  # Folds fitted at once; -1 for as many as there are cores
-        progress: Progress = True,  # Show a bar if it takes long
-        **options: Any,  # Such as `ties`, `penalizer` and `l1_ratio`
+        self, fitter: Fitter | None = None, *, n_jobs: int | None = -1, progress: Progress = True, **options: Any
     ) -> None:
         if fitter is not None and (options or not isinstance(fitter, Fitter)):
             raise TypeError("Give a fitter, or the options of TwoStagesFitter by name, but not both.")
@@ -97,17 +97,27 @@ class TwoStagesCV(Runs):
 
     def cross_validate(
         self,
-        full_df: Any,  # The data
-        n_splits: Any = 5,  # The number of folds, or a scikit-learn splitter
-        shuffle: bool = True,  # Shuffle the subjects before dealing them out
-        seed: int | None = 0,  # Of the shuffle; None for a new one each time
-        fit_beta_kwargs: Mapping[str, Any] | None = None,  # The paper's way to give penalties
-        covariates: Covariates = None,  # As in `fit`
+        full_df: Any,
+        n_splits: Any = 5,
+        shuffle: bool = True,
+        seed: int | None = 0,
+        fit_beta_kwargs: Mapping[str, Any] | None = None,
+        covariates: Covariates = None,
         *,
-        metrics: Iterable[str] = ("BS", "AUC"),  # The scores to tabulate; also "log_loss" and "cif_brier"
-        **roles: Any,  # `formula` and the columns, as in `fit`
+        metrics: Iterable[str] = ("BS", "AUC"),
+        **roles: Any,
     ) -> pd.DataFrame:
-        "Fit and score every fold. Returns the scores by metric, fold and event, with a column for each period."
+        """Fit and score every fold. Returns the scores by metric, fold and event, with a column for each period.
+
+        - `full_df`: the data.
+        - `n_splits`: the number of folds, or a scikit-learn splitter.
+        - `shuffle`: shuffle the subjects before dealing them out.
+        - `seed`: of the shuffle; None for a new one each time.
+        - `fit_beta_kwargs`: the paper's way to give penalties.
+        - `covariates`: as in `TwoStagesFitter.fit`.
+        - `metrics`: the scores to tabulate; also "log_loss" and "cif_brier".
+        - `roles`: `formula` and the columns, as in `TwoStagesFitter.fit`.
+        """
         shown, fitter = score_names(metrics), _with_penalties(self.fitter, fit_beta_kwargs)
         running = self._pop_running(roles)
         cohort = read_cohort(full_df, covariates, **without_pydts_options(roles))

@@ -82,12 +82,13 @@ def plot_curves(curves: Mapping[str, Any], kind: str = "cif", ax: Any = None) ->
     return axes[0] if len(axes) == 1 else axes
 
 # %% ../nbs/82_curve_plots.ipynb #81f49aa2
-def plot_life_table(
-    table: pd.DataFrame,  # From `life_table`
-    kind: str = "cif",  # "cif", "hazard" or "survival"
-    ax: Any = None,  # Axes: one for each event, or one for all
-) -> Any:
-    "Draw a life table's curves with their intervals, a line for each group. Returns the axes."
+def plot_life_table(table: pd.DataFrame, kind: str = "cif", ax: Any = None) -> Any:
+    """Draw a life table's curves with their intervals, a line for each group. Returns the axes.
+
+    - `table`: from `life_table`.
+    - `kind`: "cif", "hazard" or "survival".
+    - `ax`: axes: one for each event, or one for all.
+    """
     table = table if "group" in table else table.assign(group="All subjects")
     labels = {f"{name}s": pd.Index(table[name].unique()) for name in ("group", "event", "time")}
     complete = table.set_index(["group", "event", "time"]).reindex(pd.MultiIndex.from_product(labels.values()))
@@ -128,11 +129,12 @@ def plot_scores(
     return axes[0] if shared or len(axes) == 1 else axes
 
 # %% ../nbs/82_curve_plots.ipynb #188f844e
-def plot_calibration(
-    table: pd.DataFrame,  # From `calibration_table`
-    ax: Any = None,  # Axes: one for each event, or one for all
-) -> Any:
-    "Draw observed against predicted cumulative incidence. Returns the axes."
+def plot_calibration(table: pd.DataFrame, ax: Any = None) -> Any:
+    """Draw observed against predicted cumulative incidence. Returns the axes.
+
+    - `table`: from `calibration_table`.
+    - `ax`: axes: one for each event, or one for all.
+    """
     events = table["event"].unique()
     axes, shared = _event_panels(ax, len(events), size=(3.2, 3.2))
     for cause, (each, event) in enumerate(zip(axes, events)):

@@ -11,10 +11,12 @@ from importlib.resources import files
 import pandas as pd
 
 # %% ../nbs/19_datasets.ipynb #83b9fdf7
-def load_unemployment(
-    named_events: bool = False,  # Give `J` as words; then fit with censored="none"
-) -> pd.DataFrame:
+def load_unemployment(named_events: bool = False) -> pd.DataFrame:
     """Spells of joblessness in the United States (McCall 1996; `UnempDur` in R's Ecdat).
+
+    - `named_events`: give `J` as words; then fit with censored="none".
+
+    The columns:
 
     - `pid`: the spell.
     - `X`: its length, in two-week periods.

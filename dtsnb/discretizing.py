@@ -99,13 +99,13 @@ def _between_numbers(start: Array, end: Array, width: Any) -> Array:
     return np.asarray(np.where(abs(widths - widths.round()) <= rounding, widths.round(), widths))
 
 
-def discretize(
-    times: Any,  # Numbers or timedeltas; with `end`, the starting times or dates
-    end: Any = None,  # The ending times or dates, or one date for all
-    *,
-    width: Any = None,  # A number (1); for dates "1D" (the default), "12h", "week", "month", "6 months", "year"
-) -> pd.Series:
-    "The period, counted from 1, in which each time falls."
+def discretize(times: Any, end: Any = None, *, width: Any = None) -> pd.Series:
+    """The period, counted from 1, in which each time falls.
+
+    - `times`: numbers or timedeltas; with `end`, the starting times or dates.
+    - `end`: the ending times or dates, or one date for all.
+    - `width`: a number (1); for dates "1D" (the default), "12h", "week", "month", "6 months", "year".
+    """
     starts, ends = _paired(times, end)
     start = _as_times(starts, "times")
     if end is None and start.dtype.kind == "M":

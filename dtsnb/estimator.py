@@ -53,15 +53,22 @@ def _join(covariates: pd.DataFrame, y: Any, sample_weight: Any) -> tuple[pd.Data
 
 # %% ../nbs/76_estimator.ipynb #e837170f
 class DiscreteTimeEstimator(BaseEstimator):  # type: ignore[misc]
-    "A scikit-learn estimator over the dtsnb fitters."
+    """A scikit-learn estimator over the dtsnb fitters.
+
+    - `method`: two-step "efron" or "exact"; Lee et al. "logit" or "cloglog"; or "multinomial".
+    - `penalizer`: as in TwoStagesFitter, and only for its methods.
+    - `l1_ratio`: as in TwoStagesFitter.
+    - `censored`: the event label that means no event.
+    - `scoring`: what `score` gives; the losses are negated, so that higher is better.
+    """
 
     def __init__(
         self,
-        method: str = "efron",  # Two-step "efron" or "exact"; Lee et al. "logit" or "cloglog"; or "multinomial"
-        penalizer: Any = 0.0,  # As in TwoStagesFitter, and only for its methods
-        l1_ratio: Any = 0.0,  # As in TwoStagesFitter
-        censored: Label | None = 0,  # The event label that means no event
-        scoring: str = "auc",  # What `score` gives; the losses are negated, so that higher is better
+        method: str = "efron",
+        penalizer: Any = 0.0,
+        l1_ratio: Any = 0.0,
+        censored: Label | None = 0,
+        scoring: str = "auc",
     ) -> None:
         require("sklearn", "sklearn")
         self.method, self.penalizer, self.l1_ratio, self.censored, self.scoring = (

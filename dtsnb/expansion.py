@@ -27,13 +27,16 @@ def person_periods(outcomes: Outcomes, width: int) -> tuple[Array, Array, Array]
 
 # %% ../nbs/17_expansion.ipynb #ad6975e5
 def get_expanded_df(
-    df: Any,  # One row per subject, or per interval with `entry_col`
-    event_type_col: Label = "J",  # How each row ended
-    duration_col: Label = "X",  # Each row's last period
-    pid_col: Label | None = "pid",  # The subject
-    **roles: Any,  # `entry_col` and `censored`, as in `fit`
+    df: Any, event_type_col: Label = "J", duration_col: Label = "X", pid_col: Label | None = "pid", **roles: Any
 ) -> pd.DataFrame:
-    "The person-period table of `df`, in the order of its rows."
+    """The person-period table of `df`, in the order of its rows.
+
+    - `df`: one row per subject, or per interval with `entry_col`.
+    - `event_type_col`: how each row ended.
+    - `duration_col`: each row's last period.
+    - `pid_col`: the subject.
+    - `roles`: `entry_col` and `censored`, as in `TwoStagesFitter.fit`.
+    """
     frame, columns = as_frame(df), Columns(event_type_col, duration_col, pid_col, **roles)
     outcomes = read_outcomes(frame, columns)
     outcomes = outcomes.take(np.argsort(outcomes.row))

@@ -40,22 +40,34 @@ class Fitter(PaperResults, ABC):
 
     def fit(
         self,
-        df: Any,  # A pandas, Polars or Arrow table; it is never changed
-        covariates: Covariates = None,  # Column names, or a dict of them by event; by default all other columns
-        event_type_col: Label = "J",  # How each row ended: numbers, strings or booleans
-        duration_col: Label = "X",  # Each row's last period: whole numbers from any origin, or an ordered categorical
-        pid_col: Label | None = "pid",  # The subject; needed only if one has several rows
+        df: Any,
+        covariates: Covariates = None,
+        event_type_col: Label = "J",
+        duration_col: Label = "X",
+        pid_col: Label | None = "pid",
         *,
-        formula: str | None = None,  # In place of `covariates`, such as "bs(age, df=4) + ui * tenure"
-        entry_col: Label
-        | None = None,  # For late entry and changing covariates; a row then covers the periods entry < t <= duration
-        weights_col: Label
-        | None = None,  # Counts of repeated rows or, if any is fractional, sampling weights, which bring sandwich errors. For sampling weights that are all whole, pass the subject's column as `cluster_col` too
-        cluster_col: Label | None = None,  # Groups of dependent subjects; gives cluster-robust standard errors
-        censored: Label | None = 0,  # The event label that means no event; None if there is none
-        **options: Any,  # The paper's `fit_beta_kwargs`, or `models_kwargs` and `model_fit_kwargs`
+        formula: str | None = None,
+        entry_col: Label | None = None,
+        weights_col: Label | None = None,
+        cluster_col: Label | None = None,
+        censored: Label | None = 0,
+        **options: Any,
     ) -> Self:
-        "Estimate the model, replacing any earlier fit, and return the fitter."
+        """Estimate the model, replacing any earlier fit, and return the fitter.
+
+        - `df`: a pandas, Polars or Arrow table; it is never changed.
+        - `covariates`: column names, or a dict of them by event; by default all other columns.
+        - `event_type_col`: how each row ended, as numbers, strings or booleans.
+        - `duration_col`: each row's last period, as whole numbers from any origin or an ordered categorical.
+        - `pid_col`: the subject; needed only if one has several rows.
+        - `formula`: in place of `covariates`, such as "bs(age, df=4) + ui * tenure".
+        - `entry_col`: for late entry and changing covariates; a row then covers the periods entry < t <= duration.
+        - `weights_col`: counts of repeated rows or, if any is fractional, sampling weights, with sandwich errors.
+          For sampling weights that are all whole, pass the subject's column as `cluster_col` too.
+        - `cluster_col`: groups of dependent subjects; gives cluster-robust standard errors.
+        - `censored`: the event label that means no event; None if there is none.
+        - `options`: the paper's `fit_beta_kwargs`, or `models_kwargs` and `model_fit_kwargs`.
+        """
         roles = {
             "event_type_col": event_type_col,
             "duration_col": duration_col,
@@ -82,15 +94,23 @@ class Fitter(PaperResults, ABC):
 
 # %% ../nbs/62_fitters.ipynb #8ba8dbf0
 class TwoStagesFitter(Fitter):
-    "The two-step estimator of Meir and Gorfine: beta by conditional likelihood, then each alpha."
+    """The two-step estimator of Meir and Gorfine: beta by conditional likelihood, then each alpha.
+
+    - `ties`: "exact" computes the conditional likelihood. "efron", the paper's choice, approximates it, and shrinks
+      beta when many leave in one period.
+    - `penalizer`: the penalty's strength, eta; a number, a vector or Series by covariate, or a dict of either by event.
+    - `l1_ratio`: 0 for ridge, 1 for lasso, between for elastic net; or a dict by event.
+    - `engine`: "lifelines" runs CoxPHFitter on the expanded table.
+    - `adaptive`: divide each penalty by the size of the coefficient in a pilot fit.
+    """
 
     def __init__(
         self,
-        ties: str = "efron",  # "exact" computes the conditional likelihood. "efron", the paper's choice, approximates it, and shrinks beta when many leave in one period
-        penalizer: Any = 0.0,  # Eta: a number, a vector or Series by covariate, or a dict of either by event
-        l1_ratio: Any = 0.0,  # 0 for ridge, 1 for lasso, between for elastic net; or a dict by event
-        engine: str = "native",  # "lifelines" runs CoxPHFitter on the expanded table
-        adaptive: bool = False,  # Divide each penalty by the size of the coefficient in a pilot fit
+        ties: str = "efron",
+        penalizer: Any = 0.0,
+        l1_ratio: Any = 0.0,
+        engine: str = "native",
+        adaptive: bool = False,
     ) -> None:
         self.ties, self.engine = one_of(ties, "ties", "efron", "exact"), one_of(engine, "engine", "native", "lifelines")
         self.penalizer, self.l1_ratio, self.adaptive = penalizer, l1_ratio, adaptive
@@ -120,13 +140,13 @@ class TwoStagesFitterExact(TwoStagesFitter):
 
 # %% ../nbs/62_fitters.ipynb #6ad7d8fb
 class DataExpansionFitter(Fitter):
-    "The estimator of Lee, Feuer and Fine: for each cause, a binary regression over all person-periods."
+    """The estimator of Lee, Feuer and Fine: for each cause, a binary regression over all person-periods.
 
-    def __init__(
-        self,
-        link: str = "logit",  # Or "cloglog", whose coefficients are log hazard ratios
-        engine: str = "native",  # "statsmodels" runs its GLM on the expanded table
-    ) -> None:
+    - `link`: "logit" or "cloglog", whose coefficients are log hazard ratios.
+    - `engine`: "statsmodels" runs its GLM on the expanded table.
+    """
+
+    def __init__(self, link: str = "logit", engine: str = "native") -> None:
         self.link, self.engine = (
             one_of(link, "link", "logit", "cloglog"),
             one_of(engine, "engine", "native", "statsmodels"),

@@ -41,12 +41,13 @@ def _check_comparable(smaller: Model, larger: Model) -> None:
         raise DataError("The fits are not of the same data: their events or risk sets differ.")
 
 
-def likelihood_ratio_test(
-    smaller: Estimates,  # A fitted model
-    larger: Estimates,  # One with more terms; the order of the two does not matter
-    assume_nested: bool = False,  # Skip the check by name, as for `age` within `bs(age, df=4)`
-) -> pd.DataFrame:
-    "The statistic, its degrees of freedom `df` and `p`: by event, or in one row for multinomial fits."
+def likelihood_ratio_test(smaller: Estimates, larger: Estimates, assume_nested: bool = False) -> pd.DataFrame:
+    """The statistic, its degrees of freedom `df` and `p`: by event, or in one row for multinomial fits.
+
+    - `smaller`: a fitted model.
+    - `larger`: one with more terms; the order of the two does not matter.
+    - `assume_nested`: skip the check by name, as for `age` within `bs(age, df=4)`.
+    """
     small, large = sorted((smaller.model_, larger.model_), key=lambda model: model.included.sum())
     _check_comparable(small, large)
     for few, many in zip(small.included, large.included):
@@ -68,12 +69,13 @@ def likelihood_ratio_test(
     )
 
 # %% ../nbs/63_inference.ipynb #0f704a4a
-def equal_effect_test(
-    fit: Estimates,  # A fitted model
-    covariate: Any,  # A covariate, a term, or a list of terms
-    events: tuple[Any, Any],  # The two causes
-) -> pd.Series:
-    "The Wald `statistic`, `df` and `p`; for one term also the `difference` (first less second) and its `se`."
+def equal_effect_test(fit: Estimates, covariate: Any, events: tuple[Any, Any]) -> pd.Series:
+    """The Wald `statistic`, `df` and `p`; for one term also the `difference` (first less second) and its `se`.
+
+    - `fit`: a fitted model.
+    - `covariate`: a covariate, a term, or a list of terms.
+    - `events`: the two causes.
+    """
     model = fit.model_
     _check_plain(model)
     names = (

@@ -200,15 +200,24 @@ def load_mimic(
     report: Literal[True], progress: Progress = ...,
 ) -> tuple[pd.DataFrame, MimicReport]: ...  # fmt: skip
 def load_mimic(
-    folder: str | os.PathLike[str],  # MIMIC-IV 1.0 to 3.1, as .csv.gz, .csv or Parquet: its root, or its hosp folder
+    folder: str | os.PathLike[str],
     *,
-    horizon: int = 28,  # Longer stays are censored, at `horizon + 1` days
-    first_year: int = 2014,  # Earlier admissions are excluded
-    lab_hours: float = 24,  # Use each lab's last result stored at most this long after admission
-    report: bool = False,  # Return (cohort, report), with the tables `exclusions`, `lab_rows` and `characteristics`
-    progress: Progress = True,  # Show a bar if it takes long; or a function of the bytes read and their total
+    horizon: int = 28,
+    first_year: int = 2014,
+    lab_hours: float = 24,
+    report: bool = False,
+    progress: Progress = True,
 ) -> pd.DataFrame | tuple[pd.DataFrame, MimicReport]:
     """The paper's length-of-stay cohort: each patient's last emergency admission. Needs the `mimic` extra.
+
+    - `folder`: MIMIC-IV 1.0 to 3.1, as .csv.gz, .csv or Parquet: its root, or its hosp folder.
+    - `horizon`: longer stays are censored, at `horizon + 1` days.
+    - `first_year`: earlier admissions are excluded.
+    - `lab_hours`: use each lab's last result stored at most this long after admission.
+    - `report`: return (cohort, report), with the tables `exclusions`, `lab_rows` and `characteristics`.
+    - `progress`: show a bar if it takes long; or a function of the bytes read and their total.
+
+    The columns:
 
     - `pid`: the subject_id.
     - `X`: the stay in days, rounded up.

@@ -60,13 +60,14 @@ def aalen_johansen(outcomes: Outcomes, level: float) -> pd.DataFrame:
     ).reset_index()
 
 
-def life_table(
-    df: Any,  # The data
-    by: Label | None = None,  # A column whose values form groups, reported in the column `group`
-    level: float = 0.95,  # The coverage of the intervals
-    **roles: Any,  # The columns, as in `fit`
-) -> pd.DataFrame:
-    "By event and period: the counts, the hazard, and cumulative incidence and survival with their intervals."
+def life_table(df: Any, by: Label | None = None, level: float = 0.95, **roles: Any) -> pd.DataFrame:
+    """By event and period: the counts, the hazard, and cumulative incidence and survival with their intervals.
+
+    - `df`: the data.
+    - `by`: a column whose values form groups, reported in the column `group`.
+    - `level`: the coverage of the intervals.
+    - `roles`: the columns, as in `TwoStagesFitter.fit`.
+    """
     columns = Columns(**roles)
     frame = counted_rows(df, columns)
     outcomes = read_outcomes(frame, columns)
@@ -92,13 +93,16 @@ def _observed(outcomes: Outcomes, cause: int, position: int, level: float) -> di
 
 
 def calibration_table(
-    fit: Estimates,  # A fitted model
-    df: Any,  # Data with the columns of the fit; ideally not those it was fitted to
-    time: Any = None,  # The period; by default the one by which half of the fit's events had happened
-    n_groups: int = 10,  # Groups of about equal size; subjects with equal predictions stay together
-    level: float = 0.95,  # The coverage of the intervals
+    fit: Estimates, df: Any, time: Any = None, n_groups: int = 10, level: float = 0.95
 ) -> pd.DataFrame:
-    "By event and risk group: the mean `predicted` cumulative incidence, and the `observed` one with its interval."
+    """By event and risk group: the mean `predicted` cumulative incidence, and the `observed` one with its interval.
+
+    - `fit`: a fitted model.
+    - `df`: data with the columns of the fit; ideally not those it was fitted to.
+    - `time`: the period; by default the one by which half of the fit's events had happened.
+    - `n_groups`: groups of about equal size; subjects with equal predictions stay together.
+    - `level`: the coverage of the intervals.
+    """
     model = fit.model_
     frame, outcomes = read_test_outcomes(df, model.columns, model.events, model.periods)
     if outcomes.subject is not None:

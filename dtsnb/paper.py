@@ -143,7 +143,11 @@ class PaperResults(PaperPredictions):
         return plot_alpha(self.alpha_, self.alpha_se_, None, ax, only=event_position(self.events_, event), **look)
 
     def plot_all_events_beta(self, ax: Any = None, **look: Any) -> Any:
-        "Draw each cause's coefficients, with 95% intervals unless they are penalised. Returns the axes."
+        """Draw each cause's coefficients, with 95% intervals unless they are penalised. Returns the axes.
+
+        Here and in the plots of alpha, `look` may give `title`, `xlabel`, `ylabel`, `fontsize`, `ticklabelsize`,
+        `fname` (a file to save to) and `show`.
+        """
         from dtsnb.plots import plot_beta
 
         model = self.model_

@@ -137,20 +137,33 @@ def trace_paths(paths: Sequence[CausePath], grid: Array, n_jobs: int | None, pro
 
 
 def penalty_path(
-    df: Any,  # The data
-    penalizers: Any = None,  # The values of eta; by default `n_penalizers` of them, down from where all is zero
-    l1_ratio: Any = 1,  # 1 for lasso, 0 for ridge
-    covariates: Covariates = None,  # As in `fit`
+    df: Any,
+    penalizers: Any = None,
+    l1_ratio: Any = 1,
+    covariates: Covariates = None,
     *,
-    ties: str = "efron",  # Or "exact"
-    adaptive: bool = False,  # The adaptive lasso
-    penalty_factor: Any = 1.0,  # Multiplies eta; pd.Series({"age": 0}) frees age. Also a vector, or a dict by event
-    n_penalizers: int = 30,  # The length of the default grid
-    n_jobs: int | None = -1,  # Causes fitted at once; -1 for as many as there are cores
-    progress: Progress = True,  # Show a bar if it takes long
-    **roles: Any,  # `formula` and the columns, as in `fit`
+    ties: str = "efron",
+    adaptive: bool = False,
+    penalty_factor: Any = 1.0,
+    n_penalizers: int = 30,
+    n_jobs: int | None = -1,
+    progress: Progress = True,
+    **roles: Any,
 ) -> PenaltyPath:
-    "The coefficients of every cause along a falling sequence of penalties."
+    """The coefficients of every cause along a falling sequence of penalties.
+
+    - `df`: the data.
+    - `penalizers`: the values of eta; by default `n_penalizers` of them, down from where all is zero.
+    - `l1_ratio`: 1 for lasso, 0 for ridge.
+    - `covariates`: as in `TwoStagesFitter.fit`.
+    - `ties`: "efron" or "exact".
+    - `adaptive`: the adaptive lasso.
+    - `penalty_factor`: multiplies eta; pd.Series({"age": 0}) frees age. Also a vector, or a dict by event.
+    - `n_penalizers`: the length of the default grid.
+    - `n_jobs`: causes fitted at once; -1 for as many as there are cores.
+    - `progress`: show a bar if it takes long.
+    - `roles`: `formula` and the columns, as in `TwoStagesFitter.fit`.
+    """
     paths = Recipe(ties, l1_ratio, adaptive, penalty_factor).paths(read_cohort(df, covariates, **roles))
     grid = default_grid(paths, n_penalizers) if penalizers is None else read_grid(penalizers)
     return trace_paths(paths, grid, n_jobs, progress)

@@ -43,16 +43,26 @@ def counts_behind(ax: Any, x: Array, counts: Array, colours: Sequence[str]) -> A
 
 
 def plot_events_occurrence(
-    patients_df: Any,  # The data
-    ax: Any = None,  # Axes to draw on
-    event_type_col: Label = "J",  # How each row ended
-    pid_col: Label | None = "pid",  # The subject
-    event_time_col: Label = "X",  # Each row's last period; `duration_col` says the same
-    fname: Any = None,  # Save the figure here
-    show: bool = False,  # Call plt.show()
-    **roles: Any,  # Other columns, as in `fit`
+    patients_df: Any,
+    ax: Any = None,
+    event_type_col: Label = "J",
+    pid_col: Label | None = "pid",
+    event_time_col: Label = "X",
+    fname: Any = None,
+    show: bool = False,
+    **roles: Any,
 ) -> Any:
-    "Draw how many subjects have each event, or are censored, in each period. Returns the axes."
+    """Draw how many subjects have each event, or are censored, in each period. Returns the axes.
+
+    - `patients_df`: the data.
+    - `ax`: axes to draw on.
+    - `event_type_col`: how each row ended.
+    - `pid_col`: the subject.
+    - `event_time_col`: each row's last period; `duration_col` says the same.
+    - `fname`: save the figure here.
+    - `show`: call plt.show().
+    - `roles`: other columns, as in `TwoStagesFitter.fit`.
+    """
     columns = Columns(event_type_col, roles.pop("duration_col", event_time_col), pid_col, **roles)
     outcomes = read_outcomes(counted_rows(patients_df, columns), columns)
     risk, n_causes = outcomes.take(outcomes.final).risk, len(outcomes.events)

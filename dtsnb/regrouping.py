@@ -85,12 +85,13 @@ def _numbered(outcomes: Outcomes) -> Outcomes:
     return outcomes
 
 
-def regroup(
-    df: Any,  # The data
-    edges: Iterable[int] | int | Regrouping,  # The first period of each merged one; earlier periods stay as they are
-    **roles: Any,  # The columns, as in `fit`
-) -> pd.DataFrame:
-    "A copy of `df` with its periods merged. `regroup(df, [21])` merges 21 and later into '21+'."
+def regroup(df: Any, edges: Iterable[int] | int | Regrouping, **roles: Any) -> pd.DataFrame:
+    """A copy of `df` with its periods merged. `regroup(df, [21])` merges 21 and later into '21+'.
+
+    - `df`: the data.
+    - `edges`: the first period of each merged one; earlier periods stay as they are.
+    - `roles`: the columns, as in `TwoStagesFitter.fit`.
+    """
     if not isinstance(edges, Regrouping):
         edges = Regrouping(tuple(edges) if isinstance(edges, Iterable) else (edges,))
     return edges.apply(df, **roles)
@@ -108,14 +109,16 @@ def finest_edges(counts: Array, min_events: float) -> list[int]:
 
 
 def suggest_regrouping(
-    df: Any,  # The data
-    min_events: float = 5,  # The fewest events of each cause that a period may have
-    *,
-    middle: bool = True,  # False merges only the tail, from the first thin period on
-    tail: int | None = None,  # Merge this period and all later ones, whatever their counts
-    **roles: Any,  # The columns, as in `fit`
+    df: Any, min_events: float = 5, *, middle: bool = True, tail: int | None = None, **roles: Any
 ) -> Regrouping:
-    "The finest merging that gives each cause `min_events` in each period."
+    """The finest merging that gives each cause `min_events` in each period.
+
+    - `df`: the data.
+    - `min_events`: the fewest events of each cause that a period may have.
+    - `middle`: False merges only the tail, from the first thin period on.
+    - `tail`: merge this period and all later ones, whatever their counts.
+    - `roles`: the columns, as in `TwoStagesFitter.fit`.
+    """
     columns = Columns(**roles)
     outcomes = _numbered(read_outcomes(counted_rows(df, columns), columns))
     start, counts = outcomes.periods.start, outcomes.risk.counts(len(outcomes.events))

@@ -149,26 +149,26 @@ def covariance_table(model: Model, alpha: bool) -> pd.DataFrame:
 class Results(Estimates):
     "What a fitted model can do."
 
-    def summary(
-        self,
-        level: float = 0.95,  # The coverage of the intervals
-        alpha: bool = False,  # Summarise the alphas instead of the betas
-    ) -> pd.DataFrame:
-        "By event and term: estimate, standard error, z, p, Wald interval, and the odds or hazard ratio with its own."
+    def summary(self, level: float = 0.95, alpha: bool = False) -> pd.DataFrame:
+        """By event and term: estimate, standard error, z, p, Wald interval, and the odds or hazard ratio with its own.
+
+        - `level`: the coverage of the intervals.
+        - `alpha`: summarise the alphas instead of the betas.
+        """
         return summarise(self.model_, level, alpha)
 
     def covariance(self, alpha: bool = False) -> pd.DataFrame:
         "The joint covariance of the estimated betas of all causes, and with `alpha` of the finite alphas too."
         return covariance_table(self.model_, alpha)
 
-    def predict(
-        self,
-        df: Any,  # The covariates; several rows under one pid are a path, if the fit had `entry_col`
-        times: Any = None,  # The periods to keep; all by default
-        given: Any = None,  # A period come through without an event, or a column of them; hazards up to it are 0
-        level: float | None = None,  # Add pointwise bands with this coverage
-    ) -> Curves:
-        "Hazards, event probabilities, cumulative incidence and survival."
+    def predict(self, df: Any, times: Any = None, given: Any = None, level: float | None = None) -> Curves:
+        """Hazards, event probabilities, cumulative incidence and survival.
+
+        - `df`: the covariates; several rows under one pid are a path, if the fit had `entry_col`.
+        - `times`: the periods to keep; all by default.
+        - `given`: a period come through without an event, or a column of them; hazards up to it are 0.
+        - `level`: add pointwise bands with this coverage.
+        """
         return predict_curves(self.model_, df, times, given, level)
 
     def evaluate(self, df: Any) -> "Scores":

@@ -106,34 +106,49 @@ def _survivors(cohort: Cohort, lists: list[list[Label]]) -> Cohort:
 class SISTwoStagesFitter(Runs):
     """Screen each covariate alone, then fit the survivors together.
 
+    - `ties`: "efron" or "exact".
+    - `penalizer`: the final fit's eta; a number, or a dict of them by event.
+    - `l1_ratio`: the final fit's; with a penalty, 1 gives the lasso on the survivors (SIS-L).
+    - `n_jobs`: blocks screened at once; -1 for as many as there are cores.
+    - `progress`: show a bar if it takes long.
+
     Afterwards: `threshold`, `chosen_covariates_j` (lists by event), `chosen_covariates` (their union),
     `marginal_estimates_df`, `null_model_df` (after shuffling, if that was done) and `final_model`.
     """
 
     def __init__(
         self,
-        ties: str = "efron",  # Or "exact"
-        penalizer: Any = 0.0,  # Of the final fit: a number, or a dict of them by event
-        l1_ratio: Any = 1.0,  # Of the final fit; with a penalty, 1 gives SIS-L
+        ties: str = "efron",
+        penalizer: Any = 0.0,
+        l1_ratio: Any = 1.0,
         *,
-        n_jobs: int | None = -1,  # Blocks screened at once; -1 for as many as there are cores
-        progress: Progress = True,  # Show a bar if it takes long
+        n_jobs: int | None = -1,
+        progress: Progress = True,
     ) -> None:
         super().__init__(n_jobs, progress)
         self._fitter = TwoStagesFitter(ties, penalizer, l1_ratio)
 
     def fit(
         self,
-        df: Any,  # The data
-        threshold: float | None = None,  # Keep standardised coefficients at least this large; by default from a shuffle
-        quantile: float = 1,  # Of the shuffled coefficients' sizes; 1 is their maximum
-        covariates: Covariates = None,  # As in `fit`
+        df: Any,
+        threshold: float | None = None,
+        quantile: float = 1,
+        covariates: Covariates = None,
         *,
-        seed: int | None = 0,  # Of the shuffle; None for a new one each time
-        fit_final_model: bool = True,  # False stops after screening
-        **roles: Any,  # `formula` and the columns, as in `fit`
+        seed: int | None = 0,
+        fit_final_model: bool = True,
+        **roles: Any,
     ) -> Self:
-        "Screen `df`, fit the survivors, and return this object."
+        """Screen `df`, fit the survivors, and return this object.
+
+        - `df`: the data.
+        - `threshold`: keep standardised coefficients at least this large; by default from a shuffle.
+        - `quantile`: of the shuffled coefficients' sizes; 1 is their maximum.
+        - `covariates`: as in `TwoStagesFitter.fit`.
+        - `seed`: of the shuffle; None for a new one each time.
+        - `fit_final_model`: False stops after screening.
+        - `roles`: `formula` and the columns, as in `TwoStagesFitter.fit`.
+        """
         if not 0 <= quantile <= 1 or not (threshold is None or threshold >= 0):
             raise ValueError("`quantile` must lie between 0 and 1, and `threshold` must not be negative.")
         running = self._pop_running(roles)

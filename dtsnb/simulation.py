@@ -79,14 +79,14 @@ def _draw_events(
 
 # %% ../nbs/20_simulation.ipynb #12be5e8c
 class EventTimesSampler:
-    "Draws event and censoring times for covariates of your choice."
+    """Draws event and censoring times for covariates of your choice.
 
-    def __init__(
-        self,
-        d_times: int,  # The periods are 1 to this
-        j_event_types: int,  # The events are 1 to this
-        seed: int | None = None,  # Used by each method that is given no seed of its own
-    ) -> None:
+    - `d_times`: the periods are 1 to this.
+    - `j_event_types`: the events are 1 to this.
+    - `seed`: used by each method that is given no seed of its own.
+    """
+
+    def __init__(self, d_times: int, j_event_types: int, seed: int | None = None) -> None:
         if d_times < 1 or j_event_types < 1:
             raise ValueError("`d_times` and `j_event_types` must be at least 1.")
         self.d_times, self.j_event_types = d_times, j_event_types
@@ -104,12 +104,19 @@ class EventTimesSampler:
 
     def sample_event_times(
         self,
-        observations_df: Any,  # The subjects and their covariates
-        hazard_coefs: Coefficients,  # {"alpha": {event: a function of the period, or a value for each}, "beta": {event: a value for each covariate}}
-        covariates: Sequence[Label] | None = None,  # By default all columns but pid, J, T, C and X
-        seed: int | None = None,  # By default the sampler's own stream goes on
+        observations_df: Any,
+        hazard_coefs: Coefficients,
+        covariates: Sequence[Label] | None = None,
+        seed: int | None = None,
     ) -> pd.DataFrame:
-        "A copy with the event `J` and its time `T`."
+        """A copy with the event `J` and its time `T`.
+
+        - `observations_df`: the subjects and their covariates.
+        - `hazard_coefs`: {"alpha": {event: a function of the period, or a value for each}, "beta": {event: a value for
+          each covariate}}.
+        - `covariates`: by default all columns but pid, J, T, C and X.
+        - `seed`: by default the sampler's own stream goes on.
+        """
         frame, events = as_frame(observations_df), range(1, self.j_event_types + 1)
         cause, time = self._draw(frame, hazard_coefs, covariates, events, self._stream(seed, 1))
         return frame.assign(J=cause, T=time)
@@ -143,16 +150,26 @@ class EventTimesSampler:
 
 # %% ../nbs/20_simulation.ipynb #8950e47f
 def generate_quick_start_df(
-    n_patients: int = 10_000,  # Subjects
-    d_times: int = 30,  # Periods
-    j_events: int = 2,  # Causes
-    n_cov: int = 5,  # Covariates Z1, Z2, ..., uniform on [0, 1]
-    seed: int | None = 0,  # Of a private random stream
-    pid_col: str = "pid",  # The name of the identifier
-    real_coef_dict: Coefficients | None = None,  # By default the paper's, which need 2 causes and 5 covariates
-    censoring_prob: float = 1.0,  # The share given a censoring time uniform on 1 to d; the rest get d + 1
+    n_patients: int = 10_000,
+    d_times: int = 30,
+    j_events: int = 2,
+    n_cov: int = 5,
+    seed: int | None = 0,
+    pid_col: str = "pid",
+    real_coef_dict: Coefficients | None = None,
+    censoring_prob: float = 1.0,
 ) -> pd.DataFrame:
-    "A synthetic data set, with the observed `X` and `J` and the latent `T` and `C`."
+    """A synthetic data set, with the observed `X` and `J` and the latent `T` and `C`.
+
+    - `n_patients`: subjects.
+    - `d_times`: periods.
+    - `j_events`: causes.
+    - `n_cov`: covariates Z1, Z2, ..., uniform on [0, 1].
+    - `seed`: of a private random stream.
+    - `pid_col`: the name of the identifier.
+    - `real_coef_dict`: by default the paper's, which need 2 causes and 5 covariates.
+    - `censoring_prob`: the share given a censoring time uniform on 1 to d; the rest get d + 1.
+    """
     if not 0 <= censoring_prob <= 1:
         raise ValueError(f"`censoring_prob` must lie between 0 and 1, not {censoring_prob}.")
     sampler, random = EventTimesSampler(d_times, j_events), np.random.RandomState(seed)

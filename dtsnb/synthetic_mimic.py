@@ -84,11 +84,12 @@ def as_terms(patients: pd.DataFrame) -> pd.DataFrame:
     return patients.assign(**levels)[true_beta().index].astype(float)
 
 # %% ../nbs/89_synthetic_mimic.ipynb #7efb156b
-def synthetic_cohort(
-    n: int = 25_170,  # Patients; by default as many as in the paper
-    seed: int = 0,  # Of a private random stream
-) -> pd.DataFrame:
-    "Synthetic patients with the columns of `load_mimic`, drawn from the paper's coefficients and shares."
+def synthetic_cohort(n: int = 25_170, seed: int = 0) -> pd.DataFrame:
+    """Synthetic patients with the columns of `load_mimic`, drawn from the paper's coefficients and shares.
+
+    - `n`: patients; by default as many as in the paper.
+    - `seed`: of a private random stream.
+    """
     patients, alpha, beta = draw_covariates(n, np.random.default_rng(seed)), true_alpha(), true_beta()
     sampler = EventTimesSampler(*alpha.shape)
     model = {"alpha": alpha.to_dict("list"), "beta": beta.to_dict("list")}

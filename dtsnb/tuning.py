@@ -74,24 +74,34 @@ def explore(
 
 # %% ../nbs/73_tuning.ipynb #00b8ae13
 class Search(Runs):
-    """The base of the penalty searches.
-
-    Afterwards: `best_penalizers_` (a dict by event), `best_fitter_` (refitted on all the data), and `scores_` (the
-    overall scores of each combination tried).
-    """
+    "The base of the penalty searches."
 
     def __init__(
         self,
-        ties: str = "efron",  # Or "exact"
+        ties: str = "efron",
         *,
-        select: str = "auc",  # The score to select by: "auc", "brier", "log_loss" or "cif_brier"
-        select_event: Any = None,  # Select by this event's score, not the overall one
-        search: str = "grid",  # Or "by_cause", for many causes
-        adaptive: bool = False,  # The adaptive lasso
-        penalty_factor: Any = 1.0,  # Multiplies eta; pd.Series({"age": 0}) frees age. Also a vector, or a dict by event
-        n_jobs: int | None = -1,  # Tasks run at once; -1 for as many as there are cores
-        progress: Progress = True,  # Show a bar if it takes long
+        select: str = "auc",
+        select_event: Any = None,
+        search: str = "grid",
+        adaptive: bool = False,
+        penalty_factor: Any = 1.0,
+        n_jobs: int | None = -1,
+        progress: Progress = True,
     ) -> None:
+        """Set up a search.
+
+        - `ties`: "efron" or "exact".
+        - `select`: the score to select by: "auc", "brier", "log_loss" or "cif_brier".
+        - `select_event`: select by this event's score, not the overall one.
+        - `search`: "grid" or "by_cause", for many causes.
+        - `adaptive`: the adaptive lasso.
+        - `penalty_factor`: multiplies eta; pd.Series({"age": 0}) frees age. Also a vector, or a dict by event.
+        - `n_jobs`: tasks run at once; -1 for as many as there are cores.
+        - `progress`: show a bar if it takes long.
+
+        Afterwards: `best_penalizers_` (a dict by event), `best_fitter_` (refitted on all the data), and `scores_` (the
+        overall scores of each combination tried).
+        """
         self.select, self.select_event, self.search = (
             score_name(select),
             select_event,
@@ -202,15 +212,24 @@ class PenaltyGridSearch(Search):
 
     def evaluate(
         self,
-        train_df: Any,  # The data to fit
-        test_df: Any,  # The data to score
-        l1_ratio: Any = 1,  # 1 for lasso, 0 for ridge
-        penalizers: Any = None,  # The values of eta; by default 12, down from where all is zero
-        metrics: Iterable[str] = PAPER_METRICS,  # The scores to compute, besides the one selected by
-        seed: int | None = None,  # Accepted as in PyDTS; nothing here is random
-        **roles: Any,  # `covariates`, `formula` and the columns, as in `fit`
+        train_df: Any,
+        test_df: Any,
+        l1_ratio: Any = 1,
+        penalizers: Any = None,
+        metrics: Iterable[str] = PAPER_METRICS,
+        seed: int | None = None,
+        **roles: Any,
     ) -> tuple[float, ...]:
-        "Score the combinations, and return the best one's penalties in the order of the events."
+        """Score the combinations, and return the best one's penalties in the order of the events.
+
+        - `train_df`: the data to fit.
+        - `test_df`: the data to score.
+        - `l1_ratio`: 1 for lasso, 0 for ridge.
+        - `penalizers`: the values of eta; by default 12, down from where all is zero.
+        - `metrics`: the scores to compute, besides the one selected by.
+        - `seed`: accepted as in PyDTS; nothing here is random.
+        - `roles`: `covariates`, `formula` and the columns, as in `TwoStagesFitter.fit`.
+        """
         running = self._pop_running(roles)
         train = read_cohort(train_df, **_keywords(roles))
         outcomes = train.outcomes
@@ -243,17 +262,27 @@ class PenaltyGridSearchCV(Search):
 
     def cross_validate(
         self,
-        full_df: Any,  # The data
-        l1_ratio: Any = 1,  # 1 for lasso, 0 for ridge
-        penalizers: Any = None,  # The values of eta; by default 12, down from where all is zero
-        n_splits: Any = 5,  # The number of folds, or a scikit-learn splitter
-        shuffle: bool = True,  # Shuffle the subjects before dealing them out
-        seed: int | None = 0,  # Of the shuffle; None for a new one each time
+        full_df: Any,
+        l1_ratio: Any = 1,
+        penalizers: Any = None,
+        n_splits: Any = 5,
+        shuffle: bool = True,
+        seed: int | None = 0,
         *,
-        metrics: Iterable[str] = PAPER_METRICS,  # The scores to compute, besides the one selected by
-        **roles: Any,  # `covariates`, `formula` and the columns, as in `fit`
+        metrics: Iterable[str] = PAPER_METRICS,
+        **roles: Any,
     ) -> pd.DataFrame:
-        "Score the combinations. Returns the selected score's `Mean` over folds, and its standard deviation as `SE`."
+        """Score the combinations. Returns the selected score's `Mean` over folds, and its standard deviation as `SE`.
+
+        - `full_df`: the data.
+        - `l1_ratio`: 1 for lasso, 0 for ridge.
+        - `penalizers`: the values of eta; by default 12, down from where all is zero.
+        - `n_splits`: the number of folds, or a scikit-learn splitter.
+        - `shuffle`: shuffle the subjects before dealing them out.
+        - `seed`: of the shuffle; None for a new one each time.
+        - `metrics`: the scores to compute, besides the one selected by.
+        - `roles`: `covariates`, `formula` and the columns, as in `TwoStagesFitter.fit`.
+        """
         running = self._pop_running(roles)
         cohort = read_cohort(full_df, **_keywords(roles))
         self._prepare(cohort, l1_ratio, penalizers, metrics)

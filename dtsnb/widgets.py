@@ -207,21 +207,31 @@ class PenaltySettings(Explorer):
 class PenaltyExplorer(PenaltySettings):
     """A widget for choosing each cause's penalty, with scores on a held-out quarter of the subjects.
 
+    - `df`: the data.
+    - `covariates`: as in `TwoStagesFitter.fit`.
+    - `penalizers`: eta to start from, a number or a dict by event; by default the best.
+    - `l1_ratio`: 1 for lasso, 0 for ridge.
+    - `ties`: "efron" or "exact".
+    - `seed`: of the choice of held-out subjects.
+    - `title`: goes above the picture.
+    - `progress`: show a bar while it fits.
+    - `roles`: `formula` and the columns, as in `TwoStagesFitter.fit`.
+
     `penalizers` and `l1_ratio` can be read and set. `fitter` is the model shown, and `code` the line that gives it.
     """
 
     def __init__(
         self,
-        df: Any,  # The data
-        covariates: Covariates = None,  # As in `fit`
+        df: Any,
+        covariates: Covariates = None,
         *,
-        penalizers: Any = None,  # Eta to start from, a number or a dict by event; by default the best
-        l1_ratio: float = 1.0,  # 1 for lasso, 0 for ridge
-        ties: str = "efron",  # Or "exact"
-        seed: int | None = 0,  # Of the choice of held-out subjects
-        title: str | None = None,  # Goes above the picture
-        progress: bool = True,  # Show a bar while it fits
-        **roles: Any,  # `formula` and the columns, as in `fit`
+        penalizers: Any = None,
+        l1_ratio: float = 1.0,
+        ties: str = "efron",
+        seed: int | None = 0,
+        title: str | None = None,
+        progress: bool = True,
+        **roles: Any,
     ) -> None:
         self._keywords, self._ties = read_keywords(covariates, roles), ties
         self._cohort = cohort = read_cohort(df, **self._keywords)
@@ -380,21 +390,31 @@ class RegroupSettings(Explorer):
 class RegroupExplorer(RegroupSettings):
     """A widget for merging periods that have too few events, with the estimates before and after.
 
+    - `df`: the data, on numbered periods.
+    - `covariates`: as in `TwoStagesFitter.fit`.
+    - `min_events`: of each cause in a period; by default 5, or all that a rarer cause has.
+    - `tail`: merge this period and all later ones, whatever their counts.
+    - `middle`: False merges only the tail, from the first thin period on.
+    - `fitter`: by default TwoStagesFitter, or DataExpansionFitter for fractional weights.
+    - `title`: goes above the picture.
+    - `progress`: show a bar while it opens.
+    - `roles`: `formula` and the columns, as in `TwoStagesFitter.fit`.
+
     `min_events`, `tail` and `middle` can be read and set. `data` is the regrouped frame, and `code` the line for it.
     """
 
     def __init__(
         self,
-        df: Any,  # The data, on numbered periods
-        covariates: Covariates = None,  # As in `fit`
+        df: Any,
+        covariates: Covariates = None,
         *,
-        min_events: float | None = None,  # Of each cause in a period; by default 5, or all that a rarer cause has
-        tail: int | None = None,  # Merge this period and all later ones, whatever their counts
-        middle: bool = True,  # False merges only the tail, from the first thin period on
-        fitter: Fitter | None = None,  # By default TwoStagesFitter, or DataExpansionFitter for fractional weights
-        title: str | None = None,  # Goes above the picture
-        progress: bool = True,  # Show a bar while it opens
-        **roles: Any,  # `formula` and the columns, as in `fit`
+        min_events: float | None = None,
+        tail: int | None = None,
+        middle: bool = True,
+        fitter: Fitter | None = None,
+        title: str | None = None,
+        progress: bool = True,
+        **roles: Any,
     ) -> None:
         self._frame, self._keywords = as_frame(df).copy(), read_keywords(covariates, roles)
         self._roles = {name: value for name, value in self._keywords.items() if name not in ("covariates", "formula")}

@@ -41,6 +41,22 @@ def test_everything_public_has_a_docstring():
     assert [name for name, each in objects.items() if not inspect.getdoc(each)] == []
 
 
+def test_help_explains_every_keyword_only_argument():
+    functions = {name: [each] for name, each in public_objects().items() if inspect.isfunction(each)}
+    for name, owner in public_objects().items():
+        if inspect.isclass(owner) and not issubclass(owner, Exception):
+            functions[name] = [owner.__init__, owner]
+            methods = {label: each for label, each in public_members(owner).items() if inspect.isfunction(each)}
+            functions |= {f"{name}.{label}": [each] for label, each in methods.items()}
+    unexplained = [
+        f"{name}({argument})"
+        for name, sources in functions.items()
+        for argument in inspect.getfullargspec(sources[0]).kwonlyargs
+        if not any(f"`{argument}`" in inspect.getdoc(each) for each in sources)
+    ]
+    assert unexplained == []
+
+
 def test_importing_loads_no_heavy_or_optional_library():
     result = run_python("import dtsnb; print(*sys.modules)", check=True)
     loaded = {name.partition(".")[0] for name in result.stdout.split()}
