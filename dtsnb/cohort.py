@@ -135,6 +135,12 @@ class Cohort:
     center: Array
     scale: Array
     chosen: tuple[Array, ...]  # for each cause, the positions of its terms
+    guess: Array | None = None  # causes by terms: coefficients to start from, if a like fit is known
+
+    def with_outcomes(self, outcomes: Outcomes) -> "Cohort":
+        "The same rows of the table under other `outcomes`, such as merged periods."
+        places = np.argsort(self.outcomes.row)[outcomes.row]
+        return replace(self, outcomes=outcomes, terms=self.terms.take(places, axis=1))
 
     def take(self, keep: Array) -> "Cohort":
         "The cohort of the rows where `keep` is true."

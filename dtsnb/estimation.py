@@ -90,7 +90,8 @@ def first_fit(problem: Problem, positions: Array) -> tuple[Array, str, Solution]
         )
     method = "efron" if risk.weight is None or problem.method == "efron" else "logit"
     terms = terms_at(problem.cohort.terms, positions)
-    objective, start = objective_of(partial(LIKELIHOODS[method], problem.cause), terms), np.zeros(len(terms))
+    objective, guess = objective_of(partial(LIKELIHOODS[method], problem.cause), terms), problem.cohort.guess
+    start = np.zeros(len(terms)) if guess is None else guess[problem.index, positions]
     local = objective(start)
     dropped, involved = find_aliased(
         local.information, problem.n_events * np.einsum("ki,ki->k", terms, terms) / risk.n_rows

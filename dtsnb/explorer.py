@@ -8,6 +8,7 @@ __all__ = ['STYLE', 'literal', 'call', 'read_amount', 'tag', 'block', 'table', '
 
 # %% ../nbs/84_explorer.ipynb #c1f4d715
 import base64
+import gc
 import html
 import math
 from abc import ABC, abstractmethod
@@ -170,6 +171,7 @@ class Explorer(ABC):
         self.widget = widgets.VBox(parts, layout={"max_width": "960px"})
         self._refresh()
         self._notice = None
+        gc.collect()  # a new figure makes a full collection due, which would otherwise stall an early redraw
 
     def _report(self, label: str, done: int, total: int) -> None:
         self._say(progress_bar(label, done, total) if self._progress else "")

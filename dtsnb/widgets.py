@@ -11,6 +11,7 @@ import copy
 import math
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from .explorer import Dial, Explorer, View, block, call, cause_name, literal, re
 from .fitters import DataExpansionFitter, Fitter, TwoStagesFitter
 from .live_plots import MergePlot, PathPlot, Stage, is_thin, stage_of
 from .model import convergence_warnings, period_warnings
+from .outcomes import counted_rows, read_outcomes
 from .parallel import Progress, run_tasks
 from .paths import Recipe, default_grid, follow
 from .penalties import penalty_scale
@@ -448,13 +450,22 @@ class RegroupExplorer(RegroupSettings):
         if change.new != self._middle:
             self.middle = change.new
 
+    def _merged_cohort(self) -> Cohort:
+        "The cohort of `data`. Only intervals can lose rows by merging; other covariates need no second reading."
+        columns = self._cohort.outcomes.columns
+        if columns.entry_col is not None:
+            return read_cohort(self.data, **self._keywords)
+        merged = regroup(self._frame.filter(set(columns.names)), short_edges(self._edges), **self._roles)
+        return self._cohort.with_outcomes(read_outcomes(counted_rows(merged, columns), columns))
+
     def _stage(self, edges: tuple[int, ...] | None) -> tuple[Stage, list[str], list[str]]:
         "The stage on the present `edges` (None for before merging), with its fit's warnings and its failure."
         if edges not in self._stages:
             when, model, notes, failures = "Before merging" if edges is None else "After merging", None, [], []
             try:
-                cohort = self._cohort if edges is None else read_cohort(self.data, **self._keywords)
-                model = self._fitter._fitted_copy(cohort).model_
+                model = self._fitter._fitted_copy(self._cohort if edges is None else self._merged_cohort()).model_
+                if edges is None and model.converged.all():
+                    self._cohort = replace(self._cohort, guess=model.beta * self._cohort.scale)
                 notes = [f"{when}: {warning}" for warning in convergence_warnings(model)]
             except ValueError as error:
                 failures = [f"{when}, the fit failed: {error}"]

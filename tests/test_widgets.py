@@ -136,6 +136,15 @@ def test_regroup_code_gives_the_data(case):
     pd.testing.assert_frame_equal(dtsnb.suggest_regrouping(table, 30, **roles).apply(table, **roles), explorer.data)
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_the_merged_estimates_shown_are_those_of_a_fresh_fit(case):
+    table, keywords = CASES[case]()
+    explorer = RegroupExplorer(table, **keywords, min_events=30)
+    shown, fresh = explorer._stage(explorer._edges)[0], dtsnb.TwoStagesFitter().fit(explorer.data, **keywords)
+    np.testing.assert_allclose(np.nan_to_num(shown.beta[0]).T, fresh.beta_, atol=1e-8)
+    np.testing.assert_allclose(shown.alpha, [fresh.alpha_.T, fresh.alpha_se_.T], atol=1e-6)
+
+
 def test_exact_ties_reach_the_paths_and_the_fitter():
     explorer = PenaltyExplorer(MERGED, ["ui", "age"], ties="exact", penalizers=1e-4)
     direct = dtsnb.TwoStagesFitter("exact", 1e-4, 1).fit(MERGED, ["ui", "age"])
