@@ -72,8 +72,9 @@ def _read_length(width: Any) -> pd.Timedelta:
     )
     if re.fullmatch(r"[\d.\s]*m", str(width).strip()):  # pandas would read minutes where months may be meant
         raise refusal
+    spelt = re.sub(r"(?<=\d)\s*weeks?$", "W", width) if isinstance(width, str) else width
     try:
-        length = pd.Timedelta({None: "1D", "day": "1D", "week": "7D"}.get(width, width))
+        length = pd.Timedelta({None: "1D", "day": "1D", "week": "7D"}.get(spelt, spelt))
     except ValueError as error:
         raise refusal from error
     if not length >= pd.Timedelta("1us"):  # a bare number would be taken as nanoseconds
