@@ -157,6 +157,7 @@ def terms_at(terms: Array, positions: Array) -> Array:
 # %% ../nbs/16_cohort.ipynb #57597a4a
 def _joins_intervals(values: pd.Series, outcomes: Outcomes) -> bool:
     "Whether rows that share one of `values` follow each other, as a subject's intervals do."
+    values = values.map(str) if values.dtype.kind == "O" else values  # an unused column may hold lists
     if values.iloc[outcomes.row[outcomes.first == 0][:1000]].duplicated().any():  # settles most columns quickly
         return False
     subject = pd.factorize(values)[0][outcomes.row]

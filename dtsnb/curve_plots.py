@@ -43,17 +43,8 @@ def _draw_curves(ax: Any, curves: Mapping[str, Any], kind: str, cause: int | Non
         style |= {"drawstyle": "steps-post" if steps else "default", "marker": "o" if len(x) == 1 else None}
         ax.plot(x, curves[kind][own], color=tint, label=label, **style)
         if few and steps:
-            _finish_steps(
-                ax,
-                x,
-                [
-                    curves[name][own]
-                    for name in (kind, f"{kind}_lower", f"{kind}_upper")
-                    if curves.get(name) is not None
-                ],
-                tint,
-                line(place),
-            )
+            arrays = [curves.get(name) for name in (kind, f"{kind}_lower", f"{kind}_upper")]
+            _finish_steps(ax, x, [each[own] for each in arrays if each is not None], tint, line(place))
     ax.set_ylabel(TITLES[kind])
     if cause is not None and not shared:
         ax.set_title(event_name(curves["events"][cause]))

@@ -68,12 +68,9 @@ def _by_term(cohort: Cohort, chosen: Array, given: Any, unnamed: float | None) -
 
 def read_penalizer(cohort: Cohort, penalizer: Any, name: str = "penalizer", unnamed: float | None = None) -> Array:
     "The penalty of each cause and term."
-    table, keys = (
-        np.zeros((len(cohort.chosen), len(cohort.terms))),
-        set(penalizer if isinstance(penalizer, Mapping) else ()),
-    )
-    if keys & set(cohort.encoding.sources) - set(cohort.outcomes.events):
+    if isinstance(penalizer, Mapping) and (penalizer.keys() - cohort.outcomes.events) & set(cohort.encoding.sources):
         raise DataError(f"A dict for `{name}` goes by event. To name covariates, use a pandas Series.")
+    table = np.zeros((len(cohort.chosen), len(cohort.terms)))
     for row, chosen, given in zip(table, cohort.chosen, for_each_event(penalizer, cohort.outcomes.events, name)):
         if isinstance(given, Mapping | str):
             raise DataError(f"`{name}` takes numbers, not {given!r}. To name covariates, use a pandas Series.")

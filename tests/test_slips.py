@@ -23,7 +23,8 @@ def test_intervals_under_an_unnamed_identifier_are_pointed_out(small_study):
 
 def test_late_entry_needs_no_identifier(small_study):
     late = small_study.drop(columns="pid").assign(entry=np.random.default_rng(0).integers(small_study["X"]))
-    assert TwoStagesFitter().fit(late, entry_col="entry").model_.n_subjects == 240
+    late["notes"] = [[row] for row in range(240)]
+    assert TwoStagesFitter().fit(late, ["a", "b"], entry_col="entry").model_.n_subjects == 240
 
 
 def test_whole_sampling_weights_get_their_errors_through_clusters(small_study):
