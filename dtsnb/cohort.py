@@ -18,7 +18,7 @@ import pandas as pd
 from .columns import Array, Label, as_frame, kind_of, plain, read_numbers, refuse_shifted
 from .encoding import Encoding, learn_columns, learn_formula, terms_of
 from .errors import DataError, DataWarning, listed, nearest, warn
-from .outcomes import Columns, Outcomes, counted_rows, read_outcomes
+from .outcomes import Columns, Outcomes, counted_rows, read_outcomes, successive_rows
 
 # %% ../nbs/16_cohort.ipynb #5d9c9c6c
 def _has_latent_times(frame: pd.DataFrame, duration_col: Label) -> bool:
@@ -160,12 +160,9 @@ def _joins_intervals(values: pd.Series, outcomes: Outcomes) -> bool:
     values = values.map(str) if values.dtype.kind == "O" else values  # an unused column may hold lists
     if values.iloc[outcomes.row[outcomes.first == 0][:1000]].duplicated().any():  # settles most columns quickly
         return False
-    subject = pd.factorize(values)[0][outcomes.row]
-    order = np.lexsort((outcomes.first, subject))
-    same = np.diff(subject[order]) == 0
-    earlier, later = order[:-1][same], order[1:][same]
+    earlier, later = successive_rows(pd.factorize(values)[0][outcomes.row], outcomes.first)
     gap = outcomes.first[later] - outcomes.last[earlier] - 1
-    return bool(same.any() and gap.min() >= 0 and np.median(gap) == 0 and not outcomes.outcome[earlier].any())
+    return bool(len(gap) and gap.min() >= 0 and np.median(gap) == 0 and not outcomes.outcome[earlier].any())
 
 
 def warn_of_unnamed_subjects(frame: pd.DataFrame, outcomes: Outcomes) -> None:

@@ -30,6 +30,12 @@ def _calendar_months(start: pd.Series, end: pd.Series) -> Array:
     return np.asarray(months + ((end.dt.day > due_day) | ((end.dt.day == due_day) & later_in_day)), dtype=float)
 
 # %% ../nbs/18_discretizing.ipynb #8b383907
+def _as_series(values: Any, index: pd.Index | None = None) -> pd.Series:
+    if isinstance(values, pd.Series):
+        return values
+    return pd.Series(np.asarray(values) if np.ndim(values) else values, index)
+
+
 def _paired(times: Any, end: Any) -> tuple[pd.Series, pd.Series]:
     "Both ends as Series on one index."
     if isinstance(end, int | float | np.number) and not isinstance(end, np.timedelta64):
@@ -45,11 +51,7 @@ def _paired(times: Any, end: Any) -> tuple[pd.Series, pd.Series]:
         if not (index.is_unique and index.isin(end.index).all()):
             raise DataError("`times` and `end` have different indexes. To pair them by position, pass end.to_numpy().")
         end = end.reindex(index)
-    start, end = (
-        pd.Series(np.asarray(each) if np.ndim(each) and not isinstance(each, pd.Series) else each, index)
-        for each in (times, end)
-    )
-    return start, end
+    return _as_series(times, index), _as_series(end, index)
 
 
 def _as_times(values: pd.Series, name: str) -> pd.Series:
@@ -107,11 +109,11 @@ def discretize(times: Any, end: Any = None, *, width: Any = None) -> pd.Series:
     - `end`: the ending times or dates, or one date for all.
     - `width`: a number (1); for dates "1D" (the default), "12h", "week", "month", "6 months", "year".
     """
-    starts, ends = _paired(times, end)
-    start = _as_times(starts, "times")
+    times, end = (_as_series(times), None) if end is None else _paired(times, end)
+    start = _as_times(times, "times")
     if end is None and start.dtype.kind == "M":
         raise DataError("Dates need both ends: discretize(start, end).")
-    start, end = (start - start, start) if end is None else (start, _as_times(ends, "end"))
+    start, end = (start - start, start) if end is None else (start, _as_times(end, "end"))
     kinds = [(each.dtype.kind, getattr(each.dtype, "tz", None) is None) for each in (start, end)]
     if kinds[0] != kinds[1]:
         raise DataError("`times` and `end` must be of the same kind, and both or neither have a time zone.")

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['MAX_PERIODS', 'MAX_CAUSES', 'Columns', 'Periods', 'read_periods', 'read_spans', 'read_events', 'read_identifiers',
-           'read_subjects', 'check_intervals', 'counted_rows', 'Outcomes', 'read_outcomes', 'read_any_outcomes']
+           'read_subjects', 'successive_rows', 'check_intervals', 'counted_rows', 'Outcomes', 'read_outcomes',
+           'read_any_outcomes']
 
 # %% ../nbs/15_outcomes.ipynb #55eda214
 from dataclasses import dataclass, replace
@@ -191,11 +192,16 @@ def read_subjects(frame: pd.DataFrame, columns: Columns) -> Array | None:
     return subject
 
 
+def successive_rows(subject: Array, first: Array) -> tuple[Array, Array]:
+    "Each row that its subject has another after, and that next row."
+    order = np.lexsort((first, subject))
+    same = np.diff(subject[order]) == 0
+    return order[:-1][same], order[1:][same]
+
+
 def check_intervals(pid: pd.Series, subject: Array, first: Array, last: Array, outcome: Array) -> None:
     "Refuse a subject whose rows overlap, or go on after an event."
-    order = np.lexsort((first, subject))
-    earlier, later = order[:-1], order[1:]
-    same = subject[earlier] == subject[later]
+    earlier, later = successive_rows(subject, first)
     for bad, problem, remedy in [
         (
             first[later] <= last[earlier],
@@ -204,8 +210,8 @@ def check_intervals(pid: pd.Series, subject: Array, first: Array, last: Array, o
         ),
         (outcome[earlier] != 0, "an event before its last interval", "Mark the earlier intervals as censored."),
     ]:
-        if (same & bad).any():
-            reject(pid.iloc[earlier], same & bad, f"a subject with {problem}", remedy)
+        if bad.any():
+            reject(pid.iloc[earlier], bad, f"a subject with {problem}", remedy)
 
 # %% ../nbs/15_outcomes.ipynb #20fa5576
 def counted_rows(table: Any, columns: Columns) -> pd.DataFrame:

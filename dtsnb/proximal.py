@@ -39,8 +39,8 @@ def violation(beta: Array, gradient: Array, lasso: Array) -> Array:
 LARGE = 200  # terms, beyond which matrix work outweighs NumPy's cost per call
 
 
-def _times(curvature: Array, vector: Array) -> Array:
-    return np.asarray(curvature @ vector.astype(curvature.dtype), dtype=float)  # never widen the matrix
+def _times(matrix: Array, vector: Array) -> Array:
+    return np.asarray(matrix @ vector.astype(matrix.dtype), dtype=float)  # never widen the matrix
 
 
 def _solve_kept(curvature: Array, pull: Array, kept: Array) -> Array:
@@ -123,10 +123,8 @@ class WorkingSet:
 
     def _work_on(self, working: Array) -> None:
         terms = self.terms if len(working) == len(self.terms) else self.terms[working]
-        self.working, self.working_terms = (
-            working,
-            terms.astype(np.float32) if LARGE < len(terms) <= MAX_WORKING else terms,
-        )
+        self.working = working
+        self.working_terms = terms.astype(np.float32) if LARGE < len(terms) <= MAX_WORKING else terms
 
     def _admit(self, wrong: Array, penalty: Penalty) -> None:
         "Let in the outsiders closest to leaving zero. Admitting spare ones makes this rare."

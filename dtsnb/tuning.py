@@ -117,7 +117,7 @@ class Search(Runs):
             replace(self._recipe, l1_ratio=l1_ratio),
             cohort.outcomes.events,
         )
-        read_l1_ratio(cohort, l1_ratio)
+        read_l1_ratio(cohort, l1_ratio)  # so that a bad one is refused here, and not inside a worker
         self._scores = list(dict.fromkeys([self.select, *score_names(metrics)]))
         self._column = -1 if self.select_event is None else event_position(self._events, self.select_event)
         if "cif_brier" in self._scores and cohort.outcomes.columns.entry_col is not None:
